@@ -1,0 +1,55 @@
+"""What a hybrid's controller is told before a run, and what it sees at each macro step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from h2ems.arrays import Bools, Floats
+from h2ems.model import HybridModel
+
+
+@dataclass(frozen=True)
+class ControlSettings:
+    """Settings that every hybrid controller shares. Those of one kind are its constructor's keywords."""
+
+    hold_s: float = 1.0  # the macro step: a whole number of plant steps
+    max_hold_s: float | None = None  # when set, the hold adapts between `hold_s` and this
+    horizon_s: float | None = None  # None looks to the end of the mission
+    stack_control: Literal["individual", "collective"] = "individual"
+    threshold_margin: float = 0.0  # of rated power, kept from the idle and high-load thresholds
+    deadline_s: float | None = None  # wall clock for one solve; runs are not repeatable with it
+    solver: Literal["auto", "scip", "gurobi"] = "auto"
+
+
+@dataclass(frozen=True)
+class Mission:
+    model: HybridModel
+    settings: ControlSettings
+    step_s: float  # the plant's
+    steps: int
+    seed: int = 0
+
+    @property
+    def duration_s(self) -> float:
+        return self.steps * self.step_s
+
+    @property
+    def hold_steps(self) -> int:
+        return round(self.settings.hold_s / self.step_s)
+
+
+@dataclass(slots=True)
+class Observation:
+    """The plant as its sensors show it. Arrays have one value a stack."""
+
+    step: int  # plant steps done
+    time_s: float
+    demand_kw: float  # of the step that starts now
+    soc: float
+    stack_power_kw: Floats
+    stack_on: Bools
+    stack_limit_kw: Floats  # what each could give now if running: less when cold or derated, 0 if tripped
+    stack_temperature_c: Floats  # NaN where the plant does not report it
+    discharge_limit_kw: float
+    charge_limit_kw: float  # a magnitude
+    forecast: Callable[[int], Floats]  # demand in kW for up to that many steps from now; read-only

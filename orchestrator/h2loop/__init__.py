@@ -1,0 +1,1 @@
+"""Co-simulation of energy management for fuel-cell hybrids."""

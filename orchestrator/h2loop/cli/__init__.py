@@ -1,0 +1,67 @@
+"""The `h2loop` command. Each module of `commands/` holds one subcommand, named `command`.
+
+Those modules import the work they call inside their function, so that `--help` answers at once.
+"""
+
+import json
+import logging
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from h2loop.cli import commands
+from h2loop.errors import H2LoopError, suggest
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            ctx.fail(f"No such command '{cmd_name}'. {suggest(cmd_name, self.list_commands(ctx), most=20)}")
+        command: click.Command = import_module(f"{commands.__name__}.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except H2LoopError as error:
+            message, exit_code = str(error), error.exit_code
+        except BrokenPipeError:
+            raise  # click ends quietly when a pager closes
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            message, exit_code = f"{place}{error.strerror or error}. Check the path and the free space.", 1
+        click.echo(f"Error: {message}", err=True)
+        if ctx.meta.get("json"):
+            click.echo(json.dumps({"status": "failed", "error": message}))
+        raise click.exceptions.Exit(exit_code)
+
+
+class _StandardError(logging.Handler):
+    """Looks up `sys.stderr` for each record, since a progress bar takes it over while it is shown."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Example: h2loop run bus -o bus.h5 && h2loop report bus.h5",
+)
+@click.version_option(package_name="h2loop")
+def main() -> None:
+    """Run energy-management controllers for fuel-cell hybrids against Modelica plant models."""
+    # The problems are small: more threads only fight each other, and make sums depend on the core count.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    log = logging.getLogger("h2loop")
+    log.setLevel(logging.INFO)
+    log.handlers = [_StandardError()]

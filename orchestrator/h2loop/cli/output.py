@@ -1,0 +1,49 @@
+"""Printing: results go to standard output, progress and logs to standard error."""
+
+import json
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import click
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from h2loop.formatting import figure
+
+
+def console() -> Console:
+    """Markup is off, so that names and paths from users' files are printed as they are."""
+    terminal = Console(markup=False, highlight=False, emoji=False)
+    if not terminal.is_terminal:
+        terminal.width = 200  # a pipe has no width to wrap to
+    return terminal
+
+
+def print_json(content: dict[str, Any]) -> None:
+    click.echo(json.dumps(_finite(content), indent=2, default=str))
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity, and no NumPy types."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
+    """Print rows, with columns of numbers to the right."""
+    cells = list(rows)
+    table = Table(title=title and Text(title, "bold"), title_justify="left", box=box.SIMPLE_HEAD)
+    for index, name in enumerate(header):
+        numeric = any(isinstance(row[index], int | float) for row in cells)
+        table.add_column(Text(name), justify="right" if numeric else "left", overflow="fold")
+    for row in cells:
+        table.add_row(*(Text(figure(cell)) for cell in row))
+    console().print(table)

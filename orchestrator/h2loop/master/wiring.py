@@ -1,0 +1,63 @@
+"""The description of a co-simulation that a system hands to the master."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol, TypeAlias
+
+from h2ems.arrays import Floats
+from h2loop.units import Conversion
+
+Address: TypeAlias = tuple[str, str]  # component and port
+CONTROLLER = "controller"  # the component whose outputs are the set points
+
+# How a signal may be resampled: a state is sampled, a flow is a mean over its step, a switch is held.
+SignalKind: TypeAlias = Literal["state", "flow", "switch"]
+
+
+class Component(Protocol):
+    """An FMU, a profile or a piece of bookkeeping. It reads and writes arrays that the master owns."""
+
+    name: str
+    inputs: Sequence[str]
+    outputs: Sequence[str]
+
+    def start(self, inputs: Floats, outputs: Floats) -> None:
+        """Keep both arrays, initialise at time 0 with `inputs`, and write the initial `outputs`."""
+
+    def step(self, time_s: float, step_s: float) -> None:
+        """Advance from `time_s` with `inputs` held, and write `outputs`. Raise `RunError` on failure."""
+
+    def close(self) -> None:
+        """Release what `start` took."""
+
+
+@dataclass(frozen=True)
+class Connection:
+    source: Address
+    target: Address
+    conversion: Conversion = Conversion()
+
+
+@dataclass(frozen=True)
+class Signal:
+    """An output to record, as `/signals/<name>` with a name like `stack1/power`."""
+
+    name: str
+    source: Address
+    unit: str
+    description: str
+    kind: SignalKind = "state"
+    conversion: Conversion = Conversion()
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """Stages run in order, each with the newest outputs of the others.
+
+    Components of one stage all take their inputs before any of them steps. So one stage is the Jacobi
+    scheme, and a stage for each component is Gauss-Seidel. Every input has exactly one connection.
+    """
+
+    stages: Sequence[Sequence[Component]]
+    connections: Sequence[Connection]
+    signals: Sequence[Signal]

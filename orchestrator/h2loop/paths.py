@@ -1,0 +1,50 @@
+"""Where bundled files and caches are, and how files are written so that readers never see half of one."""
+
+import hashlib
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import platformdirs
+
+from h2loop.errors import InputError
+
+_PACKAGE = Path(__file__).resolve().parent
+# A wheel carries these folders inside the package. A checkout has them at its root.
+_BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parents[1]
+
+LIBRARY = _BUNDLED / "modelica" / "H2Loop"
+CATALOGUE = _BUNDLED / "fmus"
+SCENARIOS = _BUNDLED / "scenarios"
+
+
+def cache_folder(kind: str) -> Path:
+    """A folder of the user's cache. Everything in it can be made again."""
+    folder = Path(os.environ.get("H2LOOP_CACHE") or platformdirs.user_cache_dir("h2loop")).absolute() / kind
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot make the cache ({error.strerror}). Set H2LOOP_CACHE to a writable folder."
+        ) from None
+    return folder
+
+
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path with the same suffix, which takes the place of `path` if all goes well."""
+    scratch = path.with_name(f".{path.stem[:64]}.{uuid.uuid4().hex[:8]}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        scratch.replace(path)
+    finally:
+        if scratch.exists():
+            scratch.unlink()

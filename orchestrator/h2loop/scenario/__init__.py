@@ -1,0 +1,1 @@
+"""Scenario files: their common tables, and how they are read, changed and written."""

@@ -1,0 +1,1 @@
+"""Fuel-cell stacks and one storage on a DC bus."""

@@ -1,0 +1,20 @@
+import os
+from pathlib import Path
+
+import pytest
+
+# Tests keep their FMUs and kernels apart from the user's. Set before anything imports numba.
+os.environ.setdefault("H2LOOP_CACHE", str(Path(__file__).parents[1] / ".cache"))
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Call `h2loop` with these arguments in a scratch folder, and return click's result."""
+    from click.testing import CliRunner
+
+    from h2loop.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    return lambda *arguments: CliRunner().invoke(main, [str(a) for a in arguments], catch_exceptions=False)
