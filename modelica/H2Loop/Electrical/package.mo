@@ -1,0 +1,3 @@
+within H2Loop;
+package Electrical "Circuits and converters"
+end Electrical;

@@ -1,0 +1,3 @@
+within H2Loop;
+package Functions "Event-free helper functions"
+end Functions;

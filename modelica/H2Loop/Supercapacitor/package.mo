@@ -1,0 +1,3 @@
+within H2Loop;
+package Supercapacitor "Supercapacitor bank with converter and brake resistor"
+end Supercapacitor;

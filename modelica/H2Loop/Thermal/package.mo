@@ -1,0 +1,3 @@
+within H2Loop;
+package Thermal "Lumped thermal components"
+end Thermal;

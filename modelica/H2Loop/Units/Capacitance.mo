@@ -1,0 +1,2 @@
+within H2Loop.Units;
+type Capacitance = Real(final unit="F") "Capacitance";

@@ -1,0 +1,2 @@
+within H2Loop.Units;
+type Charge = Real(final unit="C") "Electric charge";

@@ -1,0 +1,2 @@
+within H2Loop.Units;
+type Current = Real(final unit="A") "Electric current";

@@ -1,0 +1,2 @@
+within H2Loop.Units;
+type Energy = Real(final unit="J") "Energy";

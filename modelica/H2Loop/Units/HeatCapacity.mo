@@ -1,0 +1,2 @@
+within H2Loop.Units;
+type HeatCapacity = Real(final unit="J/K") "Heat capacity";

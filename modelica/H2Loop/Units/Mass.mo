@@ -1,0 +1,2 @@
+within H2Loop.Units;
+type Mass = Real(final unit="kg") "Mass";

@@ -1,0 +1,2 @@
+within H2Loop.Units;
+type Resistance = Real(final unit="Ohm") "Electric resistance";

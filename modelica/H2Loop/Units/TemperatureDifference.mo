@@ -1,0 +1,2 @@
+within H2Loop.Units;
+type TemperatureDifference = Real(final unit="K") "Difference of two temperatures";

@@ -1,0 +1,2 @@
+within H2Loop.Units;
+type Time = Real(final unit="s") "Time";

@@ -1,0 +1,2 @@
+within H2Loop.Units;
+type Voltage = Real(final unit="V") "Voltage";

@@ -1,0 +1,3 @@
+within H2Loop;
+package Units "SI unit types"
+end Units;
