@@ -1,0 +1,151 @@
+"""The MIQP in plain numbers: the form that the fast path, the reference and the MPC share."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from h2ems.arrays import Bools, Floats, Ints
+from h2ems.costs import THRESHOLD_TOLERANCE, soc_value, wear_prices
+from h2ems.curves import Quadratic
+from h2ems.dispatch.check import soc_limits
+from h2ems.dispatch.problem import Problem, ramp_limits_kw
+from h2ems.errors import DispatchError
+from h2ems.model import HybridModel
+
+OFF, IDLE, NORMAL, HIGH = -1, 0, 1, 2  # a stack's regime
+
+
+class Stacks:
+    """Each stack's prices and regimes, as arrays with a row a stack."""
+
+    def __init__(self, model: HybridModel, threshold_margin: float, collective: bool) -> None:
+        fuel, wear, bands = [], [], []
+        for group in model.groups:
+            curve, prices, rated_kw = group.hydrogen_g_per_s, wear_prices(group), group.rated_power_kw
+            if not isinstance(curve, Quadratic) or curve.square < 0:
+                raise DispatchError("The MIQP needs each hydrogen curve to be a convex quadratic.")
+            fuel.append((curve.constant, curve.linear, curve.square))
+            wear.append(
+                (prices.idling_per_s, 0, prices.high_load_per_s, prices.load_change_per_kw, prices.per_toggle)
+            )
+            below_kw = threshold_margin * rated_kw * (group.idle_kw > 0)
+            above_kw = threshold_margin * rated_kw * (group.high_kw < rated_kw)
+            low = (0, group.idle_kw + below_kw, group.high_kw + above_kw)
+            high = (group.idle_kw - below_kw, group.high_kw - above_kw, rated_kw)
+            bands.append((np.maximum(low, group.min_power_kw), high))
+        self.model, self.collective, self.rated_kw = model, collective, model.rated_power_kw
+        self.group = np.repeat(np.arange(len(model.groups)), [group.count for group in model.groups])
+        self.min_kw = np.array([stack.min_power_kw for stack in model.stacks], dtype=float)
+        self.fuel = np.array(fuel)[self.group] * model.hydrogen_per_kg / 1000  # money per s, by power of kW
+        by_stack = np.array(wear, dtype=float)[self.group]
+        self.regime_per_s, self.change_per_kw, self.per_toggle = by_stack[:, :3], *by_stack[:, 3:].T
+        self.low_kw, self.high_kw = np.array(bands, dtype=float)[self.group].transpose(1, 0, 2)  # by regime
+        self.kj_per_soc = 3600 / model.storage.soc_per_kwh
+        self.per_kj = max(soc_value(model) / self.kj_per_soc, 1e-9)  # the scale of all energy prices
+
+    def regimes(self, power_kw: Floats, on: Bools) -> Ints:
+        """The regime nearest to each power. A threshold itself is normal."""
+        away_kw = np.maximum(self.low_kw - power_kw[..., None], power_kw[..., None] - self.high_kw).clip(0)
+        away_kw[..., NORMAL] -= THRESHOLD_TOLERANCE * self.rated_kw
+        away_kw[..., self.low_kw > self.high_kw] = np.inf
+        return np.where(on, away_kw.argmin(axis=-1), OFF)
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """Demand samples of any duration, in blocks through which the set points hold.
+
+    Energy is what the storage has gained since the start, in kJ.
+    """
+
+    stacks: Stacks
+    demand_kw: Floats  # by sample
+    seconds: Floats
+    energy_low_kj: Floats  # at the end of each sample
+    energy_high_kj: Floats
+    edges: Ints  # each block's first sample, then the number of samples
+    limit_kw: Floats  # by block and stack; 0 where a stack cannot run
+    least_kw: Floats  # by block, from all stacks together
+    most_kw: Floats
+    charge_kw: float  # the storage's limit; `least_kw` keeps it inside that for discharge
+    storage_wear: Quadratic
+    power_initial_kw: Floats
+    on_initial: Bools
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Course":
+        stacks = Stacks(problem.model, problem.threshold_margin, problem.stack_control == "collective")
+        storage, limit_kw = problem.model.storage, problem.hold_limit_kw
+        if min(storage.wear_per_s.linear, storage.wear_per_s.square) < 0:
+            raise DispatchError("The MIQP needs convex storage wear: its coefficients must not be negative.")
+        low_kj, high_kj = ((soc - problem.soc_initial) * stacks.kj_per_soc for soc in soc_limits(problem))
+        return cls(
+            stacks,
+            np.array(problem.demand_kw, dtype=float),
+            np.full(problem.steps, float(problem.step_s)),
+            low_kj,
+            high_kj,
+            np.append(problem.first_steps, problem.steps).astype(np.int64),
+            np.where(limit_kw >= stacks.min_kw, limit_kw, 0.0),
+            *problem.total_range_kw,
+            float(storage.max_power_kw),
+            storage.wear_per_s,
+            problem.power_initial_kw.astype(float),
+            problem.on_initial.astype(bool),
+        )
+
+    @property
+    def blocks(self) -> int:
+        return len(self.edges) - 1
+
+    @cached_property
+    def block_s(self) -> Floats:
+        return np.add.reduceat(self.seconds, self.edges[:-1])
+
+    @cached_property
+    def block_of(self) -> Ints:
+        """Each sample's block."""
+        return np.repeat(np.arange(self.blocks), np.diff(self.edges))
+
+    @cached_property
+    def ramps_kw(self) -> tuple[Floats, Floats]:
+        return ramp_limits_kw(self.stacks.model, self.block_s, self.limit_kw, self.power_initial_kw)
+
+    @property
+    def ramps_bind(self) -> bool:
+        return bool((self.ramps_kw[0] < self.stacks.rated_kw).any())
+
+    def merged(self, firsts: Ints) -> "Course":
+        """The same course with longer blocks, which begin at the blocks `firsts`."""
+        return replace(
+            self,
+            edges=np.append(self.edges[firsts], self.edges[-1]),
+            limit_kw=np.minimum.reduceat(self.limit_kw, firsts),
+            least_kw=np.maximum.reduceat(self.least_kw, firsts),
+            most_kw=np.minimum.reduceat(self.most_kw, firsts),
+        )
+
+    def cost(self, power_kw: Floats, on: Bools, storage_kw: Floats) -> float:
+        """The objective, for set points by block and storage power by sample."""
+        stacks, regime = self.stacks, self.stacks.regimes(power_kw, on)
+        constant, linear, square = stacks.fuel.T
+        penalty = stacks.regime_per_s[np.arange(on.shape[1]), regime]
+        per_s = (constant + penalty) * on + power_kw * (linear + square * power_kw)
+        change_kw = np.abs(np.diff(power_kw, axis=0, prepend=self.power_initial_kw[None]))
+        toggles = np.diff(on, axis=0, prepend=self.on_initial[None])
+        switching = (change_kw * stacks.change_per_kw + toggles * stacks.per_toggle).sum()
+        wear = (self.storage_wear(np.abs(storage_kw)) * self.seconds).sum()
+        return float((per_s.sum(axis=1) * self.block_s).sum() + switching + wear)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """An answer for a `Course`."""
+
+    power_kw: Floats  # by block and stack
+    on: Bools
+    storage_kw: Floats  # by sample
+    cost: float
+    breach_kj: float = 0.0  # how far it is outside the limits on energy and total power
+    prices: Floats | None = None  # money per stored kJ, by sample, at which its powers are optimal

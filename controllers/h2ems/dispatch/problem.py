@@ -1,0 +1,156 @@
+"""A dispatch problem, and its answer."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from h2ems.arrays import Bools, Floats, Ints
+from h2ems.costs import Cost, schedule_cost
+from h2ems.curves import Table
+from h2ems.dispatch.holds import hold_intervals
+from h2ems.mission import Mission
+from h2ems.model import HybridModel
+
+
+def has_operating_points(model: HybridModel) -> bool:
+    """Whether the model's curves are tables, not the quadratics of the MIQP."""
+    tabled = any(isinstance(group.hydrogen_g_per_s, Table) for group in model.groups)
+    return tabled or model.storage.loss_kw is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Serve `demand_kw` at least cost. Each stack keeps its set point through a hold interval."""
+
+    model: HybridModel
+    demand_kw: Floats  # one value a step
+    step_s: float
+    hold_steps: Ints  # the length of each hold interval; they add up to the number of steps
+    soc_initial: float
+    power_initial_kw: Floats  # one value a stack
+    on_initial: Bools
+    limit_kw: Floats | None = None  # by stack, or by step and stack; 0 is tripped, None is the rating
+    stack_control: Literal["individual", "collective"] = "individual"
+    threshold_margin: float = 0.0  # of rated power, on both sides of the idle and high-load thresholds
+    solver: Literal["auto", "scip", "gurobi"] = "auto"
+    adaptive_hold: bool = False  # `solve` may shorten the intervals rather than fail
+
+    def __post_init__(self) -> None:
+        if not len(self.demand_kw) or not np.isfinite(self.demand_kw).all():
+            raise ValueError("demand_kw needs at least one value, and all must be finite")
+        if self.hold_steps.sum() != self.steps or self.hold_steps.min() < 1:
+            raise ValueError(f"hold_steps must be positive and add up to the {self.steps} steps of demand")
+        stacks = len(self.model.stacks)
+        if len(self.power_initial_kw) != stacks or len(self.on_initial) != stacks:
+            raise ValueError(f"power_initial_kw and on_initial need a value for each of {stacks} stacks")
+
+    @classmethod
+    def from_mission(
+        cls,
+        mission: Mission,
+        demand_kw: ArrayLike,
+        soc_initial: float,
+        power_initial_kw: ArrayLike,
+        on_initial: ArrayLike,
+        limit_kw: ArrayLike | None = None,
+    ) -> "Problem":
+        """The problem that a mission's settings pose for this demand and initial state."""
+        demand, settings = np.asarray(demand_kw, dtype=float), mission.settings
+        return cls(
+            model=mission.model,
+            demand_kw=demand,
+            step_s=mission.step_s,
+            hold_steps=hold_intervals(mission, demand),
+            soc_initial=soc_initial,
+            power_initial_kw=np.asarray(power_initial_kw, dtype=float),
+            on_initial=np.asarray(on_initial, dtype=bool),
+            limit_kw=None if limit_kw is None else np.asarray(limit_kw, dtype=float),
+            stack_control=settings.stack_control,
+            threshold_margin=settings.threshold_margin,
+            solver=settings.solver,
+            adaptive_hold=settings.max_hold_s is not None,
+        )
+
+    @property
+    def steps(self) -> int:
+        return len(self.demand_kw)
+
+    @cached_property
+    def first_steps(self) -> Ints:
+        """The step at which each hold interval begins."""
+        return np.cumsum(self.hold_steps) - self.hold_steps
+
+    @cached_property
+    def hold_limit_kw(self) -> Floats:
+        """The most that each stack can hold, by interval and stack."""
+        rated_kw = self.model.rated_power_kw
+        limit_kw = rated_kw if self.limit_kw is None else np.clip(self.limit_kw, 0, rated_kw)
+        if limit_kw.ndim == 1:
+            return np.tile(limit_kw, (len(self.hold_steps), 1))
+        return np.minimum.reduceat(limit_kw, self.first_steps)
+
+    @cached_property
+    def dump_limit_kw(self) -> Floats:
+        """The most that may be dumped in each step: what braking returns.
+
+        Stacks tied to operating points cannot match the demand, so there any surplus may go.
+        """
+        if has_operating_points(self.model):
+            return np.full(self.steps, math.inf)
+        return np.maximum(-self.demand_kw, 0.0)
+
+    @cached_property
+    def total_range_kw(self) -> tuple[Floats, Floats]:
+        """The least and the most from all stacks, by interval, that the storage's power can balance."""
+        storage_kw = self.model.storage.max_power_kw
+        least = np.maximum.reduceat(self.demand_kw, self.first_steps) - storage_kw
+        most = np.minimum.reduceat(self.demand_kw + self.dump_limit_kw, self.first_steps) + storage_kw
+        return np.maximum(least, 0.0), most
+
+
+def ramp_limits_kw(
+    model: HybridModel, hold_s: Floats, limit_kw: Floats, power_initial_kw: Floats
+) -> tuple[Floats, Floats]:
+    """How far each set point may rise and fall into each interval: the ramp over that interval.
+
+    A stack whose limit drops, as in a trip, may fall at once.
+    """
+    rates = [math.inf if stack.ramp_kw_per_s is None else stack.ramp_kw_per_s for stack in model.stacks]
+    rise_kw = np.outer(hold_s, rates)
+    dropped = limit_kw < np.vstack([power_initial_kw, limit_kw[:-1]])
+    return rise_kw, np.where(dropped, math.inf, rise_kw)
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Set points and their outcome on the reduced model. Row 0 of a state is the initial condition."""
+
+    power_kw: Floats  # [steps + 1, stacks]
+    on: Bools  # [steps + 1, stacks]
+    storage_kw: Floats  # [steps]
+    dumped_kw: Floats  # [steps]
+    soc: Floats  # [steps + 1]
+    cost: Cost
+    lower_bound: float  # no schedule for the problem costs less
+
+    @classmethod
+    def from_holds(
+        cls, problem: Problem, power_kw: Floats, on: Bools, storage_kw: Floats, lower_bound: float
+    ) -> "Schedule":
+        """Complete and price a schedule from set points by interval, and storage power by step."""
+        power_kw = np.vstack([problem.power_initial_kw, np.repeat(power_kw, problem.hold_steps, axis=0)])
+        on = np.vstack([problem.on_initial, np.repeat(on, problem.hold_steps, axis=0)])
+        dumped_kw = np.maximum(power_kw[1:].sum(axis=1) + storage_kw - problem.demand_kw, 0.0)
+        change = np.cumsum(problem.model.storage.soc_per_s(storage_kw)) * problem.step_s
+        soc = problem.soc_initial + np.concatenate([[0.0], change])
+        cost = schedule_cost(problem.model, power_kw, on, storage_kw, problem.step_s)
+        return cls(power_kw, on, storage_kw, dumped_kw, soc, cost, lower_bound)
+
+    @property
+    def gap(self) -> float:
+        """The share of the cost that a better schedule could save, at most."""
+        return max(1 - self.lower_bound / self.cost.total, 0.0) if self.cost.total > 0 else 0.0

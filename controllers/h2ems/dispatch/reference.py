@@ -1,0 +1,126 @@
+"""The MIQP of Shi et al. as printed, in cvxpy. Numbers in brackets are the bus paper's equations.
+
+It is the yardstick for the fast path on small cases. Open solvers do not finish it on large ones.
+"""
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+
+from h2ems.dispatch.course import HIGH, IDLE, NORMAL, Course, Solution
+from h2ems.dispatch.problem import Problem, Schedule
+from h2ems.errors import InfeasibleError, SolverError
+
+TIME_LIMIT_S = 60.0
+RELATIVE_GAP = 1e-5
+
+
+def solve_reference(problem: Problem, solver: str = "scip", time_limit_s: float = TIME_LIMIT_S) -> Schedule:
+    """The optimum, or the best schedule found in the time limit, with the solver's own bound."""
+    solution, bound = solve_miqp(Course.of(problem), solver, time_limit_s=time_limit_s)
+    return Schedule.from_holds(problem, solution.power_kw, solution.on, solution.storage_kw, bound)
+
+
+def solve_miqp(
+    course: Course, solver: str, *, time_limit_s: float | None = None, node_limit: int | None = None
+) -> tuple[Solution, float]:
+    """A solution and a lower bound. A limit on nodes, unlike one on time, gives repeatable answers."""
+    stacks, shape = course.stacks, course.limit_kw.shape
+    rated_kw, base_kw = np.broadcast_to(stacks.rated_kw, shape), float(stacks.rated_kw.max())
+
+    def each(values: np.ndarray, variable: cp.Expression) -> cp.Expression:
+        return cp.multiply(np.broadcast_to(values, shape), variable)
+
+    # Powers are scaled to about 1, and money to what a stack burns, as the solvers' tolerances are absolute.
+    load, storage = cp.Variable(shape, nonneg=True), cp.Variable(len(course.demand_kw))
+    on, idle, high = (cp.Variable(shape, boolean=True) for _ in range(3))
+    power_kw, storage_kw, total_kw = each(rated_kw, load), base_kw * storage, load @ stacks.rated_kw
+    regimes = {IDLE: idle, NORMAL: on - idle - high, HIGH: high}
+    change_kw = power_kw - cp.vstack([course.power_initial_kw[None], power_kw])[:-1]
+    toggles = on - cp.vstack([course.on_initial[None].astype(float), on])[:-1]
+    dumped_kw = total_kw[course.block_of] + storage_kw - course.demand_kw
+    energy_kj = -base_kw * cp.cumsum(cp.multiply(course.seconds, storage))
+    rise_kw, fall_kw = (np.minimum(ramp_kw, 2 * rated_kw) for ramp_kw in course.ramps_kw)
+
+    constraints = [
+        dumped_kw >= 0,  # (18)
+        dumped_kw <= np.maximum(-course.demand_kw, 0),
+        storage_kw >= -course.charge_kw,  # (23)
+        total_kw >= course.least_kw,
+        total_kw <= course.most_kw,
+        energy_kj >= course.energy_low_kj,  # (24), (25)
+        energy_kj <= course.energy_high_kj,
+        power_kw <= each(course.limit_kw, on),  # (28)
+        on <= (course.limit_kw > 0),
+        idle + high <= on,  # (27) and (36) to (39), tied to the on state
+        power_kw >= sum(each(stacks.low_kw[:, name], regime) for name, regime in regimes.items()),
+        power_kw <= sum(each(stacks.high_kw[:, name], regime) for name, regime in regimes.items()),
+        change_kw <= rise_kw,
+        change_kw >= -fall_kw,
+    ]
+    if stacks.collective:
+        for variable in (load, on):
+            common = cp.Variable((shape[0], 1)) @ np.ones((1, shape[1]))
+            constraints.append(variable == each(course.limit_kw > 0, common))
+
+    block_s, wear = course.block_s[:, None], course.storage_wear
+    constant, linear, square = stacks.fuel.T
+    per_block = (
+        each(block_s * constant, on)  # (29)
+        + each(block_s * linear, power_kw)
+        + each(block_s * square * rated_kw**2, cp.square(load))
+        + each(stacks.change_per_kw, cp.abs(change_kw))  # (32) to (34)
+        + each(stacks.per_toggle, cp.abs(toggles))  # (30), (31), (35)
+        + each(block_s * stacks.regime_per_s[:, IDLE], idle)  # (40)
+        + each(block_s * stacks.regime_per_s[:, HIGH], high)  # (41)
+    )
+    per_s = wear.constant + wear.linear * cp.abs(storage_kw) + wear.square * base_kw**2 * cp.square(storage)
+    money = stacks.per_kj * base_kw * float(course.block_s.mean())
+    miqp = cp.Problem(cp.Minimize((cp.sum(per_block) + course.seconds @ per_s) / money), constraints)  # (17)
+    bound = _run(miqp, solver, time_limit_s, node_limit) * money
+
+    # Round away the solver's tolerances, which would put a stack on the wrong side of a threshold.
+    running, column = on.value > 0.5, np.arange(shape[1])
+    regime = np.select([idle.value > 0.5, high.value > 0.5], [IDLE, HIGH], NORMAL)
+    held_kw = running * np.clip(power_kw.value, stacks.low_kw[column, regime], stacks.high_kw[column, regime])
+    dumped = np.clip(dumped_kw.value, 0, np.maximum(-course.demand_kw, 0))
+    stored_kw = course.demand_kw + dumped - held_kw.sum(axis=1)[course.block_of]
+    return Solution(held_kw, running, stored_kw, course.cost(held_kw, running, stored_kw)), bound
+
+
+def require_solver(solver: str) -> None:
+    if solver.upper() not in cp.installed_solvers():
+        package = {"gurobi": "gurobipy, with a licence", "scip": "pyscipopt"}[solver]
+        raise SolverError(f'The solver "{solver}" is not installed. Install {package}, or choose "auto".')
+
+
+def _run(miqp: cp.Problem, solver: str, time_limit_s: float | None, node_limit: int | None) -> float:
+    """Solve, and return the solver's lower bound."""
+    require_solver(solver)
+    scip = solver == "scip"
+    names = ("limits/gap", "limits/time", "limits/nodes") if scip else ("MIPGap", "TimeLimit", "NodeLimit")
+    limits = zip(names, (RELATIVE_GAP, time_limit_s, node_limit), strict=True)
+    options = {name: value for name, value in limits if value is not None}
+    none_found = f'{solver} stopped without a schedule. The solver "auto" copes with far larger problems.'
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # it is checked afterwards
+            miqp.solve(solver.upper(), **({"scip_params": options} if scip else options))
+    except cp.SolverError as error:
+        raise SolverError(none_found) from error
+    if "infeasible" in miqp.status:
+        raise InfeasibleError(
+            "No schedule keeps the SOC and the storage's power within limits, given the stacks' minimum "
+            "power, ramp and hold. Shorten hold_s, widen the SOC limits, or add storage power."
+        )
+    if miqp.value is None or not np.isfinite(miqp.value):
+        raise SolverError(none_found)
+    # The solvers' bounds lack cvxpy's constant term, so only their gap is used.
+    stats = miqp.solver_stats.extra_stats
+    gap = (
+        stats["model"].getPrimalbound() - stats["model"].getDualbound()
+        if scip
+        else stats.ObjVal - stats.ObjBound
+    )
+    return max(float(miqp.value - gap), 0.0)
