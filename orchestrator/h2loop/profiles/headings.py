@@ -1,0 +1,117 @@
+"""Units as people write them in column headings: `Power [kW]`, `speed_kmh`, `cycMps`."""
+
+import re
+import unicodedata
+
+from h2loop.units import Conversion, UnitError, conversion
+
+_SPELLINGS = {
+    "W": "w watt watts",
+    "kW": "kw kwe kilowatt kilowatts",
+    "MW": "mw mwe megawatt megawatts",
+    "kWp": "kwp",
+    "Wp": "wp",
+    "Wh": "wh",
+    "kWh": "kwh",
+    "MWh": "mwh",
+    "m/s": "m/s mps m/sec ms-1 m.s-1 m*s-1 meterspersecond metrespersecond",
+    "km/h": "km/h kmh kph kmph km/hr kmh-1 km.h-1",
+    "mph": "mph mi/h",
+    "kn": "kn kt kts knot knots",
+    "ns": "ns",
+    "us": "us μs",
+    "ms": "ms msec millis millisecond milliseconds",
+    "s": "s sec secs second seconds sek sekunden",
+    "min": "min mins minute minutes",
+    "h": "h hr hrs hour hours",
+    "d": "d day days",
+    "A": "a amp amps",
+    "V": "v volt volts",
+    "degC": "c °c degc celsius",
+    "K": "k kelvin",
+    "g": "g",
+    "kg": "kg",
+    "m": "m",
+    "km": "km",
+    "cm2": "cm2",
+    "m2": "m2",
+    "bar": "bar",
+    "%": "% pct percent",
+    "deg": "deg ° degrees",
+    "rad": "rad",
+    "1": "1 - fraction ratio",
+}
+_UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_BRACKETED = re.compile(r"(.*?)\s*[\[({<]\s*(?:in\s+)?([^\[\]{}<>]*?)\s*[\])}>]\s*(.*)")
+_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+")
+
+
+def plain(name: str) -> str:
+    """A name as it is compared: without case, accents' encoding, or the kind of space."""
+    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name)).strip().casefold()
+
+
+def words(name: str) -> list[str]:
+    return [word.casefold() for word in _WORDS.findall(name)]
+
+
+def spelled_unit(text: str) -> str | None:
+    """The unit that all of `text` spells, written as `h2loop.units` wants it."""
+    text = unicodedata.normalize("NFKC", text).strip().strip("[]() ").replace("−", "-").replace("^", "")
+    if text in ("mW", "mWh", "kN"):  # here, case is all that tells two units apart
+        return text
+    if known := _UNITS.get(re.sub(r"[\s·]", "", text.casefold())):
+        return known
+    parts = [_UNITS.get(part.strip().casefold()) for part in re.split(r"/|[_ ]per[_ ]", text)]
+    if all(parts):
+        return "/".join(map(str, parts))
+    # The spaces make `units` parse the text, which it does not do for two equal units.
+    return text if len(text) > 1 and convertible(text, f" {text} ") else None
+
+
+def split_heading(heading: str) -> tuple[str, str | None]:
+    """A heading's name without its unit, and that unit if it has one."""
+    heading = unicodedata.normalize("NFKC", heading).strip()
+    if (match := _BRACKETED.fullmatch(heading)) and (unit := spelled_unit(match[2])):
+        return f"{match[1]} {match[3]}".strip(), unit
+    if plain(heading) in _UNITS and len(heading) > 1:
+        return heading, spelled_unit(heading)
+    # The longest ending that is a unit: `wind_m_per_s` is not in seconds.
+    for cut in re.finditer(r"[\s_,/.:-]+(?:in[\s_]+)?|(?<=[a-z]{2})(?=[A-Z][A-Za-z])|(?=kW$)", heading):
+        name, ending = heading[: cut.start()], heading[cut.end() :]
+        pair = ending.casefold().replace("_", "/").replace(" ", "/")
+        if pair in ("km/h", "m/s", "g/s", "kg/s", "kg/h", "kw/kwp") or (pair == "ms" and _is_speed(name)):
+            return name, "m/s" if pair == "ms" else spelled_unit(pair)
+        parts = re.split(r"/|[_ ]per[_ ]", ending.casefold())
+        # `SORT 1` has no unit, and `power_min` is a minimum.
+        if name and all(part in _UNITS for part in parts) and ending not in ("1", "-"):
+            if name.casefold().endswith("per") or (pair == "min" and not is_time_name(name)):
+                break
+            return name, spelled_unit(ending)
+    return heading, None
+
+
+def _is_speed(name: str) -> bool:
+    return bool({"v", "speed", "velocity", "vel", "wind"} & set(words(name)))
+
+
+def is_time_name(name: str) -> bool:
+    known = (
+        "time timestamp datetime date elapsed epoch zeit zeitstempel datum temps tiempo tempo tijd tid czas"
+    )
+    return plain(name) in ("t", "ts", "время", "时间", "時間") or bool(set(known.split()) & set(words(name)))
+
+
+def unit_conversion(source: str, target: str) -> Conversion:
+    """As `units.conversion`, which does not know the peak watts that PV is rated in."""
+    return conversion(source.replace("Wp", "W"), target.replace("Wp", "W"))
+
+
+def convertible(source: str | None, target: str) -> bool:
+    if source is None:
+        return False
+    try:
+        unit_conversion(source, target)
+    except UnitError:
+        return False
+    return True

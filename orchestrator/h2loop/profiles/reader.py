@@ -1,0 +1,161 @@
+"""From a table to a profile: which column, in which unit, for how long."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from h2ems.arrays import Floats
+from h2loop.errors import InputError
+from h2loop.profiles.columns import Column, Table
+from h2loop.profiles.headings import convertible, spelled_unit, unit_conversion, words
+from h2loop.profiles.schema import MAX_GRADE, ProfileFile, option
+from h2loop.profiles.series import Profile, Quantity
+from h2loop.profiles.tables import read_table
+from h2loop.profiles.timing import check_gaps, read_timeline, time_columns, usual_step_s
+
+_UNITS: dict[Quantity, str] = {"power": "kW", "speed": "m/s"}
+_DEMAND_UNITS = "W, kW or MW for power; m/s, km/h or mph for speed"
+_GRADE_WORDS = {"grade", "gradient", "slope", "incline", "steigung", "pente"}
+_MAX_VALUE = 1e15  # loggers mark a missing value with 9.9e37 and the like
+_STANDSTILL_M_PER_S = 0.3  # sensors read this far below zero at rest
+
+
+def read_profile(source: ProfileFile, unit: str | None = None) -> Profile:
+    """Read a demand, as power in kW or speed in m/s. With `unit`, read any quantity in that unit.
+
+    A `unit` of "" takes the values as they are written.
+    """
+    table = read_table(source.file, sheet=source.sheet, decimal=source.decimal)
+    column = _value_column(table, source, unit)
+    written = _written_unit(table, source, column, unit)
+    quantity = next((name for name, base in _UNITS.items() if convertible(written, base)), "other")
+    target = _UNITS[quantity] if unit is None else unit or written
+    values = source.scale * table.numbers(replace(column, unit=written), target, ragged=True)
+    rows = len(values)
+    if rows < 2 and not source.step_s:
+        raise InputError(f"{table.place(0)}: '{column.name}' has only this row. A profile needs two or more.")
+    if (largest := np.abs(values).max()) > _MAX_VALUE:
+        raise InputError(
+            f"{table.place(int(np.abs(values).argmax()))}: {largest:.3g} {target} is no measurement. Correct it."
+        )
+    if rows < len(table.lines):
+        table.note(
+            f"'{column.name}' ends at {table.row_word} {table.lines[rows - 1]}, before the table does."
+        )
+    timeline = read_timeline(table, source, rows)
+    interpolation = source.interpolation or ("linear" if quantity == "speed" else "hold")
+    if rows > 1:
+        check_gaps(table, source, timeline)
+    duration_s = float(timeline.time_s[-1])
+    if interpolation == "hold" or rows == 1:
+        # Among uneven rows, nothing says how long the last one holds: it marks the end.
+        duration_s += source.step_s or usual_step_s(timeline.time_s) or 0.0
+    grade = None
+    if quantity == "speed" and unit is None:
+        values, grade = _forward(table, values), _grade(table, source, rows)
+    return Profile(
+        file=table.path,
+        column=column.name,
+        quantity=quantity,
+        unit=target,
+        time_s=timeline.time_s,
+        values=values,
+        duration_s=duration_s,
+        interpolation=interpolation,
+        start=timeline.start,
+        grade=grade,
+        notes=tuple(table.notes),
+    ).repeated(source.repeat)
+
+
+def _value_column(table: Table, source: ProfileFile, unit: str | None) -> Column:
+    if source.column is not None:
+        return table.column(source.column)
+    times = time_columns(table, source)
+    others = [column for column in table.columns if column not in times]
+    choices = [column for column in others if column.numeric and not _is_grade(column)]
+    # A column with a demand's unit is still the one meant when text has spoilt most of it.
+    wanted = [unit] if unit else list(_UNITS.values())
+    fitting = [
+        column
+        for column in others
+        if any(convertible(column.unit, base) for base in wanted)
+        and (unit or "wind" not in words(column.name))
+    ]
+    if source.unit and len(fitting) > 1:
+        fitting = [column for column in fitting if convertible(column.unit, spelled_unit(source.unit) or "1")]
+    if len(fitting) == 1:
+        rivals = [c.name for c in choices if not c.unit and c.named and len(set(c.cells[:1000])) > 1]
+        if rivals and fitting[0].name not in rivals:
+            table.note(
+                f"Read '{fitting[0].name}'. For another, give {option('column')}: {', '.join(rivals[:12])}."
+            )
+        return fitting[0]
+    if len(choices or others) == 1:
+        return (choices or others)[0]
+    if not choices:
+        raise InputError(
+            f"{table.path} has no column of numbers beside its time. Add one, or give {option('column')}."
+        )
+    also = (
+        ""
+        if source.unit or fitting
+        else f" Give its unit too, with {option('unit')}: {unit or _DEMAND_UNITS}."
+    )
+    listed = ", ".join(f"'{column.name}'" for column in choices[:40]) + (", …" if len(choices) > 40 else "")
+    raise InputError(f"{table.path} has several columns. Choose one with {option('column')}: {listed}.{also}")
+
+
+def _written_unit(table: Table, source: ProfileFile, column: Column, unit: str | None) -> str:
+    """The unit that the column's numbers are in."""
+    written = (spelled_unit(source.unit) or source.unit) if source.unit else column.unit
+    if source.unit and column.unit and written != column.unit:
+        table.note(f"'{column.name}' was read in {written} as asked, though the file says {column.unit}.")
+    if unit == "" or (unit == "1" and not written):
+        return written or unit
+    ask = f"{option('unit')}: {f'{unit}, or a unit that converts to it' if unit else _DEMAND_UNITS}"
+    if not written:
+        labels = [other for other in table.columns if other.sample and spelled_unit(other.sample[0])]
+        hint = "".join(f" '{c.name}' says '{c.sample[0]}'." for c in labels if not c.numeric)
+        raise InputError(f"{table.path}: no heading gives the unit of '{column.name}'.{hint} Give {ask}.")
+    if not any(convertible(written, base) for base in ([unit] if unit else _UNITS.values())):
+        hint = ""
+        if convertible(written, "kWh"):
+            hint = " For energy in each row, give the matching power unit, and the rows per hour as 'scale'."
+        raise InputError(
+            f"{table.path}: '{column.name}' is in '{written}', which does not fit. Give {ask}.{hint}"
+        )
+    return written
+
+
+def _forward(table: Table, speed_m_per_s: Floats) -> Floats:
+    if (backward := np.flatnonzero(speed_m_per_s < -_STANDSTILL_M_PER_S)).size:
+        raise InputError(
+            f"{table.place(backward[0])}: the speed is negative. Give reversing as a positive speed."
+        )
+    if (count := int((speed_m_per_s < 0).sum())) > 0:
+        table.note(f"Speeds just below zero were read as standstill, in {count:,} rows.")
+    return np.maximum(speed_m_per_s, 0.0)
+
+
+def _is_grade(column: Column) -> bool:
+    return bool(_GRADE_WORDS & set(words(column.name)))
+
+
+def _grade(table: Table, source: ProfileFile, rows: int) -> Floats | None:
+    column = next((column for column in table.columns if column.numeric and _is_grade(column)), None)
+    if column is None or not (grade := table.numbers(replace(column, cells=column.cells[:rows]))).any():
+        return None
+    # FASTSim's cycles define this column as rise over run.
+    unit = source.grade_unit or column.unit or ("1" if column.name == "cycGrade" else None)
+    ask = f"{option('grade_unit')}: %, deg, rad, or 1 for rise over run"
+    if unit is None or not convertible(unit, "1"):
+        raise InputError(f"{table.path} does not give the unit of '{column.name}'. Give it with {ask}.")
+    grade = grade * unit_conversion(unit, "1").gain
+    if unit in ("deg", "rad"):
+        grade = np.tan(np.clip(grade, -1.5, 1.5))
+    if (steep := np.flatnonzero(np.abs(grade) > MAX_GRADE)).size:
+        raise InputError(
+            f"{table.place(steep[0])}: a grade of {grade[steep[0]]:.0%} is no road. Check {ask}."
+        )
+    return grade

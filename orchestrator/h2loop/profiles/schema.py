@@ -1,0 +1,78 @@
+"""The scenario keys that name a profile, and the vehicle that turns speed into power."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from h2loop.scenario.base import InputFile, NonNegative, Positive, Section
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal[".", ","]
+Interpolation = Literal["hold", "linear"]
+Efficiency = Annotated[float, Field(gt=0, le=1)]
+
+MAX_GRADE = 0.6
+
+
+def option(key: str, value: str = "") -> str:
+    """How a message names a setting: as a flag, and as a key of the scenario's profile table."""
+    flag = f"--{key.replace('_', '-')} {value}".strip()
+    return f"{flag} (scenario key '{key}')"
+
+
+class ProfileFile(Section):
+    file: InputFile
+    """A CSV, TSV, Excel, MATLAB or Parquet file, or a Modelica text table."""
+    column: str | Annotated[int, Field(ge=1)] | None = None
+    """The column's name, or its number from 1. Needed where several could be meant."""
+    unit: str | None = None
+    """The column's unit, such as `kW` or `km/h`. Needed where the file does not give it."""
+    time_column: str | Annotated[int, Field(ge=1)] | None = None
+    """The time column's name or number. By default, it is found by its name or its timestamps."""
+    time_unit: str | None = None
+    """Unit of a time column of numbers: `ms`, `s`, `min`, `h` or `d`."""
+    step_s: Positive | None = None
+    """Time between rows, in place of a time column."""
+    date_order: DateOrder | None = None
+    """`dmy`, `mdy` or `ymd`. Needed where dates such as 01/02/2024 can be read in two ways."""
+    timezone: str | None = None
+    """Zone of timestamps in local time, such as `Europe/Rome`. Needed across a clock change."""
+    decimal: DecimalMark | None = None
+    """`.` or `,`. Needed where numbers such as 1,500 can be read in two ways."""
+    sheet: str | None = None
+    """The Excel sheet, MATLAB variable or Modelica table, where the file holds several."""
+    grade_unit: Literal["%", "deg", "rad", "1"] | None = None
+    """Unit of a speed profile's grade column, where the file does not give it. `1` is rise over run."""
+    interpolation: Interpolation | None = None
+    """Between rows, `hold` or `linear`. By default, speed is linear and anything else is held."""
+    max_gap_s: Positive | None = None
+    """Longest time between rows to accept. By default, ten steps of an otherwise even file."""
+    scale: float = 1.0
+    """Multiplies every value. -1 suits a logger that counts consumption as negative."""
+    repeat: Annotated[int, Field(ge=1)] = 1
+    """How many times the profile is played."""
+
+
+class Vehicle(Section):
+    """The defaults are the city bus in Table I of Shi et al.'s bus paper."""
+
+    mass_kg: Positive = 13_500.0
+    """Mass with passengers and load."""
+    frontal_area_m2: NonNegative = 7.5
+    """Frontal area."""
+    drag_coefficient: NonNegative = 0.7
+    """Air drag coefficient."""
+    rolling_resistance: Annotated[float, Field(ge=0, lt=1)] = 0.018
+    """Rolling resistance coefficient."""
+    air_density_kg_per_m3: NonNegative = 1.29
+    """Density of the air."""
+    transmission_efficiency: Efficiency = 0.9
+    """From the motor to the wheels, in traction."""
+    motor_efficiency: Efficiency = 0.85
+    """From the DC bus to the motor's shaft, in traction."""
+    regeneration_efficiency: Annotated[float, Field(ge=0, le=1)] = 0.5
+    """Share of the braking power at the wheels that reaches the DC bus."""
+    auxiliary_kw: NonNegative = 0.0
+    """Constant load, such as heating and doors."""
+    grade: Annotated[float, Field(ge=-MAX_GRADE, le=MAX_GRADE)] = 0.0
+    """Constant rise over run: 0.02 is 2 % uphill. A grade column in the profile takes its place."""

@@ -1,0 +1,213 @@
+"""The time of each row of a table: finding its column, reading it, and checking it for gaps."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+
+from h2ems.arrays import Floats
+from h2loop.errors import InputError, suggest
+from h2loop.profiles.columns import Column, Table
+from h2loop.profiles.headings import convertible, is_time_name, spelled_unit, unit_conversion
+from h2loop.profiles.numbers import CellError
+from h2loop.profiles.schema import ProfileFile, option
+from h2loop.profiles.timestamps import DAY_S, Timeline, parse_timestamps, stamp_parts
+
+JITTER = 0.1  # of a step: rows this near to a common spacing count as evenly spaced
+GAP_STEPS = 10
+
+
+def time_columns(table: Table, source: ProfileFile) -> list[Column]:
+    """Every column that tells the time, the best first."""
+    stamped = [column for column in table.columns if any(_stamp_kind(column))]
+    counted = [
+        column
+        for column in table.columns
+        if column.numeric
+        and (convertible(column.unit, "s") or (is_time_name(column.name) and not column.unit))
+    ]
+    if source.time_column is not None:
+        return [table.column(source.time_column), *stamped, *counted]
+    # Elapsed time with a unit is free of clock changes, and often finer than the timestamps beside it.
+    rising = [column for column in counted if _rises(table, column, 1.0)]
+    found = [*(column for column in rising if column.unit and is_time_name(column.name)), *stamped, *rising]
+    found += sorted(counted, key=lambda column: not is_time_name(column.name))
+    if found:
+        return found
+    first = next((column for column in table.columns if column.numeric), None)
+    if first and len(table.names) > 1 and not first.unit and _rises(table, first, 0.6):
+        return [] if source.column is not None and table.column(source.column) is first else [first]
+    return []
+
+
+def read_timeline(table: Table, source: ProfileFile, rows: int | None = None) -> Timeline:
+    """The rising times of the table's first `rows` rows, or of all. Faults are refused by line."""
+    rows = rows or len(table.lines)
+    columns = time_columns(table, source)
+    if source.step_s or not columns:
+        timeline = _counted(table, source, columns, rows)
+    elif columns[0].numeric:
+        timeline = Timeline(_elapsed_s(table, source, columns[0], rows), _start(table, source, columns, rows))
+    else:
+        timeline = _stamped(table, source, columns[0], rows)
+    for sentence in timeline.notes:
+        table.note(sentence)
+    _check_order(table, timeline)
+    return timeline
+
+
+def usual_step_s(time_s: Floats) -> float | None:
+    """The spacing of rows that are even but for jitter and a few holes, or None."""
+    steps_s = np.diff(time_s)
+    median_s = np.sort(steps_s)[(len(steps_s) - 1) // 2]
+    usual = np.abs(steps_s - median_s) <= JITTER * median_s
+    return float(f"{steps_s[usual].mean():.12g}") if usual.mean() >= 0.9 else None
+
+
+def check_gaps(table: Table, source: ProfileFile, timeline: Timeline) -> None:
+    """Refuse long holes and clock changes in an even file, and name short holes."""
+    steps_s = np.diff(timeline.time_s)
+    step_s = usual_step_s(timeline.time_s)
+    holes = np.flatnonzero(steps_s > min(source.max_gap_s or np.inf, 1.5 * (step_s or np.inf)))
+    limit_s = source.max_gap_s or GAP_STEPS * (step_s or np.inf)
+    for row in holes.tolist():
+        gap_s, moment = steps_s[row], _moment(timeline, row)
+        missing_s = gap_s - (step_s or 0)
+        remedy = f"To bridge it, give {option('max_gap_s', f'{np.ceil(gap_s):.0f}')}."
+        if not source.max_gap_s and _is_clock_change(timeline, row, missing_s):
+            remedy = (
+                f"That looks like a clock change: give {option('timezone', 'Europe/Rome')}, with your zone."
+            )
+        elif gap_s <= limit_s * (1 + 1e-9):
+            continue
+        elif (
+            moment
+            and abs(missing_s - DAY_S) < 1
+            and f"{moment + timedelta(seconds=gap_s / 2):%m%d}" == "0229"
+        ):
+            remedy = f"The leap day is missing. To run on without it, give {option('step_s', f'{step_s:g}')}."
+        raise InputError(f"{table.place(row + 1)}: a gap of {gap_s:,.10g} s comes before this row. {remedy}")
+    if holes.size or (step_s is None and steps_s.max() > GAP_STEPS * np.median(steps_s)):
+        longest = int(steps_s.argmax())
+        count = (
+            f"{holes.size:,} gap{'s were' if holes.size > 1 else ' was'} bridged"
+            if holes.size
+            else "Steps are uneven"
+        )
+        table.note(
+            f"{count}. The longest step is {steps_s[longest]:,.6g} s, before {table.row_word} {table.lines[longest + 1]}."
+        )
+
+
+def _stamp_kind(column: Column) -> tuple[bool, bool]:
+    """Whether most of a column's cells are timestamps with a date, and with a time of day."""
+    parts = [stamp_parts(cell) for cell in column.sample]
+    if 2 * sum(map(any, parts)) < len(parts):
+        return False, False
+    return any(date for date, _ in parts), any(clock for _, clock in parts)
+
+
+def _rises(table: Table, column: Column, share: float) -> bool:
+    try:
+        steps = np.diff(table.with_gaps(column))
+    except InputError:
+        return share < 1  # a fault in a likely time column is to be named, not passed over
+    steps = steps[np.isfinite(steps)]
+    return bool(steps.size and (steps > 0).mean() >= share)
+
+
+def _counted(table: Table, source: ProfileFile, columns: list[Column], rows: int) -> Timeline:
+    spacing = np.diff(table.lines[:rows])
+    if not columns and spacing.size and spacing.max() > spacing.min():
+        row = int(np.argmax(spacing > spacing.min()))
+        raise InputError(
+            f"{table.path}, {table.row_word} {table.lines[row] + 1}: has no value, and there is no time column "
+            "to tell whether that is a gap. Fill it, or remove it."
+        )
+    notes = []
+    if not source.step_s:
+        notes = [f"There is no time column, so rows are assumed 1 s apart. If not, give {option('step_s')}."]
+    elif columns:
+        notes = [f"Rows are taken as {source.step_s:g} s apart, whatever '{columns[0].name}' says."]
+    time_s = (source.step_s or 1.0) * np.arange(rows, dtype=float)
+    return Timeline(time_s, _start(table, source, columns, rows), tuple(notes))
+
+
+def _elapsed_s(table: Table, source: ProfileFile, column: Column, rows: int) -> Floats:
+    times = table.numbers(replace(column, cells=column.cells[:rows]))
+    unit = (spelled_unit(source.time_unit) or source.time_unit) if source.time_unit else column.unit
+    ask = f"{option('time_unit')}: ns, us, ms, s, min, h or d"
+    if unit is None:
+        # Large values are counts from an epoch. Spreadsheets and MATLAB count days, and loggers often ms.
+        in_days = (25_000 < times[0] < 80_000 or 7e5 < times[0] < 8e5) and times[-1] - times[0] < rows - 1
+        if times[0] > 1e10 or in_days or 1.9e7 < times[0] < 2.1e7:
+            raise InputError(
+                f"{table.place(0)}: the time {times[0]:.15g} may be a date. Give its unit with {ask}."
+            )
+        table.note(f"'{column.name}' is assumed to be time in seconds. If not, give {option('time_unit')}.")
+    elif not convertible(unit, "s"):
+        raise InputError(f"{table.path}: '{unit}' is not a unit of time, for '{column.name}'. Give {ask}.")
+    time_s = (times - times[0]) * unit_conversion(unit or "s", "s").gain
+    return np.round(time_s, 3) if unit == "d" else time_s  # a spreadsheet's dates are good to a millisecond
+
+
+def _stamped(table: Table, source: ProfileFile, column: Column, rows: int) -> Timeline:
+    cells = [str(cell) for cell in column.cells[:rows]]
+    has_date, has_clock = _stamp_kind(column)
+    # The date and the time of day may each have a column.
+    other = next((c for c in table.columns if _stamp_kind(c) == (has_clock, has_date)), None)
+    if other and has_date != has_clock:
+        pairs = zip(cells, other.cells, strict=False)
+        cells = [f"{own} {rest}" if has_date else f"{rest} {own}" for own, rest in pairs]
+    try:
+        return parse_timestamps(cells, source.date_order, _zone(table, source), source.time_unit)
+    except CellError as error:
+        raise InputError(f"{table.place(error.row)}, column '{column.name}': {error}") from None
+
+
+def _start(table: Table, source: ProfileFile, columns: list[Column], rows: int) -> datetime | None:
+    """The calendar start, from dates that stand beside the time. A fault in them harms nothing else."""
+    dated = next((column for column in columns if _stamp_kind(column)[0]), None)
+    try:
+        return _stamped(table, source, dated, min(rows, 20_000)).start if dated else None
+    except InputError as error:
+        table.note(f"The calendar start is not known: {str(error).removeprefix(f'{table.path}, ')}")
+        return None
+
+
+def _zone(table: Table, source: ProfileFile) -> ZoneInfo | None:
+    try:
+        return ZoneInfo(source.timezone) if source.timezone else None
+    except (KeyError, ValueError, OSError):
+        hint = suggest(str(source.timezone), sorted(available_timezones()), most=3)
+        raise InputError(
+            f"{table.path}: '{source.timezone}' is not a known {option('timezone')}. {hint}"
+        ) from None
+
+
+def _check_order(table: Table, timeline: Timeline) -> None:
+    steps_s = np.diff(timeline.time_s)
+    if not (faults := np.flatnonzero(steps_s <= 0)).size:
+        return
+    row = int(faults[0])
+    fault = "repeats that" if steps_s[row] == 0 else f"is {-steps_s[row]:,.10g} s before that"
+    remedy = f"Sort the rows and remove duplicates, or give {option('step_s')} to ignore the times."
+    if _is_clock_change(timeline, row, np.median(steps_s) - steps_s[row]):
+        remedy = f"That looks like a clock change: give {option('timezone', 'Europe/Rome')}, with your zone."
+    raise InputError(
+        f"{table.place(row + 1)}: the time {fault} of {table.row_word} {table.lines[row]}. {remedy}"
+    )
+
+
+def _moment(timeline: Timeline, row: int) -> datetime | None:
+    elapsed_s = timeline.time_s[row]
+    return timeline.start + timedelta(seconds=elapsed_s) if timeline.start and elapsed_s < 1e10 else None
+
+
+def _is_clock_change(timeline: Timeline, row: int, shift_s: float) -> bool:
+    """Whether local time jumps an hour after this row, on a Sunday night in spring or autumn."""
+    if not (moment := _moment(timeline, row)) or moment.tzinfo or abs(shift_s - 3600) > 1:
+        return False
+    moment += timedelta(hours=1)
+    return moment.weekday() == 6 and moment.hour <= 4 and moment.month in (3, 4, 9, 10, 11)
