@@ -1,0 +1,64 @@
+"""What FMUs say through their logger: passed on to standard error, and kept to explain a failure."""
+
+import ctypes
+import os
+import sys
+from collections import deque
+from contextlib import suppress
+from functools import cache
+
+import fmpy
+from fmpy import fmi2, fmi3
+from fmpy.logging import addLoggerProxy
+
+OK, WARNING, DISCARD, ERROR, FATAL = range(5)
+_MAX_REASON_CHARACTERS = 1000
+
+# The instance's number, the status and the text. Some FMUs do not pass the number back.
+_recent: deque[tuple[int | None, int, str]] = deque(maxlen=64)
+
+
+def _receive(number: int | None, status: int, _category: bytes | None, message: bytes | None) -> None:
+    text = (message or b"").decode(errors="replace").strip()
+    _recent.append((number, status, text))
+    with suppress(OSError):  # a closed pipe must not stop the run
+        os.write(2, f"{text}\n".encode())
+
+
+def _receive_fmi2(
+    number: int | None, _name: bytes | None, status: int, category: bytes | None, message: bytes | None
+) -> None:
+    _receive(number, status, category, message)
+
+
+# At module level, since a callback that is collected while an FMU holds it crashes the process.
+FMI3_LOGGER = fmi3.fmi3LogMessageCallback(_receive)
+_FMI2_LOGGER = fmi2.fmi2CallbackLoggerTYPE(_receive_fmi2)
+
+
+def fmi2_callbacks(number: int) -> ctypes.Structure:
+    """The caller keeps them for as long as the instance lives."""
+    callbacks: ctypes.Structure = fmi2.fmi2CallbackFunctions(
+        logger=_FMI2_LOGGER,
+        allocateMemory=ctypes.cast(fmpy.calloc, fmi2.fmi2CallbackAllocateMemoryTYPE),
+        freeMemory=ctypes.cast(fmpy.free, fmi2.fmi2CallbackFreeMemoryTYPE),
+        componentEnvironment=number,
+    )
+    addLoggerProxy(ctypes.byref(callbacks))  # fills in printf arguments, which ctypes cannot receive
+    return callbacks
+
+
+def take_reason(number: int) -> str:
+    """Why an instance failed, in its own words, or else an empty string."""
+    _c_runtime().fflush(None)  # OpenModelica prints its reason, and whoever reads our output needs it now
+    messages = [(status, text) for sender, status, text in _recent if sender in (number, None) and text]
+    _recent.clear()
+    errors = [text for status, text in messages if status >= DISCARD]
+    if not errors and messages:
+        errors = [f"its last message was: {messages[-1][1]}"]
+    return "; ".join(text.rstrip(".") for text in list(dict.fromkeys(errors))[-3:])[:_MAX_REASON_CHARACTERS]
+
+
+@cache
+def _c_runtime() -> ctypes.CDLL:
+    return ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
