@@ -1,6 +1,5 @@
 """The zip archive of an FMU: checked before anything is read from it, and unpacked once per content."""
 
-import lzma
 import shutil
 import stat
 import tempfile
@@ -29,7 +28,7 @@ def checked_archive(path: Path) -> Iterator[zipfile.ZipFile]:
             _check_entries(path, archive.infolist())
             _check_size(path, archive.infolist())
             yield archive
-    except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, UnicodeDecodeError) as error:
+    except (zipfile.BadZipFile, zlib.error, EOFError, UnicodeDecodeError) as error:
         raise InputError(
             f"{path}: not an FMU's zip archive, or a damaged one ({error}). Export or copy it again."
         ) from None
@@ -50,12 +49,16 @@ def stays_inside(name: str) -> bool:
 
 def _check_entries(path: Path, entries: list[zipfile.ZipInfo]) -> None:
     for entry in entries:
+        if entry.header_offset < 0:
+            raise zipfile.BadZipFile("an entry lies before the start of the file")
         is_link = stat.S_ISLNK(entry.external_attr >> 16)
         if is_link or not stays_inside(entry.filename):
             fault = "is a symbolic link" if is_link else "leads outside the archive"
             raise InputError(
                 f"{path}: the path {entry.filename!r} {fault}, which is unsafe. Ask for a clean FMU."
             )
+        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # as FMI demands
+            raise NotImplementedError(f"compression method {entry.compress_type}")
         if entry.flag_bits & 1:
             raise InputError(f"{path}: the archive is encrypted. Zip it again without a password.")
     names = [entry_name(entry) for entry in entries]

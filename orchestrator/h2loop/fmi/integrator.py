@@ -63,10 +63,8 @@ class Integrator:
             instance.end_if(self._wants_end)
             if crossed or self._wants_event or (event_is_due and self._time_s >= stop_s):
                 self._handle_event(())
-            if (
-                self._time_s >= end_s - rounding_s
-                and not self._time_s < self._next_event_s <= end_s + rounding_s
-            ):
+            event_is_left = self._time_s < self._next_event_s <= end_s + rounding_s
+            if self._time_s >= end_s - rounding_s and not event_is_left:
                 return
             if count % _PATIENCE == 0:
                 if self._time_s - checked_s < _LEAST_PROGRESS * step_s:
