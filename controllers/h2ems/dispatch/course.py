@@ -116,6 +116,20 @@ class Course:
     def ramps_bind(self) -> bool:
         return bool((self.ramps_kw[0] < self.stacks.rated_kw).any())
 
+    def thinned(self, count: int) -> Ints:
+        """The first blocks of about `count` equal stretches, with more where the storage could not bridge one."""
+        firsts = np.arange(0, self.blocks, -(-self.blocks // max(count, 1)))
+        served_kj = np.add.reduceat(self.demand_kw.clip(0) * self.seconds, self.edges[:-1])
+        while len(firsts) < self.blocks:
+            mean_kw = np.add.reduceat(served_kj, firsts) / np.add.reduceat(self.block_s, firsts)
+            tight = np.maximum.reduceat(self.least_kw, firsts) > mean_kw
+            tight |= np.minimum.reduceat(self.most_kw, firsts) < mean_kw
+            halves = np.diff(firsts, append=self.blocks) // 2 * tight
+            if not halves.any():
+                break
+            firsts = np.union1d(firsts, firsts + halves)
+        return firsts
+
     def merged(self, firsts: Ints) -> "Course":
         """The same course with longer blocks, which begin at the blocks `firsts`."""
         return replace(

@@ -1,5 +1,161 @@
-"""The fast path."""
+"""The fast path: search for regimes, polish the powers, and go on while the bound leaves room."""
 
-from h2ems.dispatch.reference import solve_reference as solve_fast
+import contextlib
+import math
 
-__all__ = ["solve_fast"]
+import numpy as np
+
+from h2ems.arrays import Bools, Floats, Ints
+from h2ems.dispatch.bound import Bound
+from h2ems.dispatch.course import Course, Solution
+from h2ems.dispatch.fleet import Fleet
+from h2ems.dispatch.lattice import Lattice
+from h2ems.dispatch.polish import Detail, polish
+from h2ems.dispatch.problem import Problem, Schedule
+from h2ems.dispatch.search import Search
+from h2ems.errors import SolverError
+
+# Effort is counted in work, never in time, so that the answer is the same on every machine.
+MAX_COMMITMENTS = 128
+SPACING = 0.04  # between neighbouring total powers
+SEARCH_STATES = 150_000  # blocks × states in a sweep of the first search
+BOUND_STATES = 2e8  # the same for all of the bound's sweeps, for each 600 blocks
+CLOSE_ENOUGH = 0.003  # the gap at which the search ends
+CERTIFIED = 0.015  # the gap that the bound works for
+SMALL = 48  # blocks × stacks up to which the printed MIQP can close a gap
+SMALL_NODES = 5000
+
+
+def solve_fast(problem: Problem) -> Schedule:
+    course = Course.of(problem)
+    best, lower = search_and_bound(course)
+    if course.limit_kw.size <= SMALL and (best is None or lower < best.cost * (1 - CERTIFIED)):
+        from h2ems.dispatch.reference import solve_miqp
+
+        with contextlib.suppress(SolverError):
+            exact, proven = solve_miqp(course, "scip", node_limit=SMALL_NODES)
+            best, lower = (
+                exact if best is None or exact.cost < best.cost * (1 - 1e-5) else best,
+                max(lower, proven),
+            )
+    if best is None:
+        raise SolverError(
+            "No schedule was found that keeps the SOC and the storage's power within limits, given the "
+            "stacks' minimum power, ramp and hold. Shorten hold_s, widen the SOC limits, or add storage power."
+        )
+    return Schedule.from_holds(problem, best.power_kw, best.on, best.storage_kw, lower)
+
+
+def search_and_bound(course: Course) -> tuple[Solution | None, float]:
+    """The best solution found, if any, and a lower bound."""
+    planner = _Planner(course)
+    prices = planner.search(np.full(len(course.seconds), course.stacks.per_kj), effort=1)
+    if not planner.feasible:
+        planner.run_all()
+        prices = planner.search(prices, effort=4)
+    if not planner.feasible:
+        return None, 0.0
+
+    fleet = Fleet(course, MAX_COMMITMENTS, relaxed=True)
+    bound = Bound(Lattice(course, fleet, fleet.nodes(course, SPACING, *planner.known())))
+    allowed = BOUND_STATES * max(course.blocks, 600) / 600 / (course.blocks * bound.lattice.states)
+
+    def within(gap: float) -> bool:
+        return bound.value >= planner.cost * (1 - gap)
+
+    bound.try_prices(planner.prices(prices))
+    if not within(CLOSE_ENOUGH):
+        bound.try_prices(prices)
+    for effort in (2, 4):
+        if not within(CLOSE_ENOUGH):
+            bound.ascend(planner.cost * (1 - CLOSE_ENOUGH), min(20, int(allowed / 5)))
+        if within(CLOSE_ENOUGH):
+            break
+        before = planner.cost
+        planner.search(bound.prices, effort)
+        bound.try_prices(planner.prices(prices))
+        if planner.cost > before * (1 - CLOSE_ENOUGH / 10) and within(CERTIFIED):
+            break
+    for _ in range(3):
+        if not within(CERTIFIED) and bound.sweeps_done < allowed:
+            bound.close(planner.cost * (1 - CERTIFIED))
+            bound.ascend(planner.cost * (1 - CERTIFIED), min(20, int(allowed / 5)))
+    return planner.best, bound.value
+
+
+class _Planner:
+    """Keeps the best solution over several searches."""
+
+    def __init__(self, course: Course) -> None:
+        self.course, self.fleet = course, Fleet(course, MAX_COMMITMENTS, relaxed=False)
+        self.best: Solution | None = None
+        self.length = math.sqrt(max(course.blocks / 600, 1))  # longer missions get more of everything
+
+    @property
+    def feasible(self) -> bool:
+        return self.best is not None and self.best.breach_kj == 0
+
+    @property
+    def cost(self) -> float:
+        return self.best.cost if self.best is not None and self.feasible else math.inf
+
+    def prices(self, default: Floats) -> Floats:
+        return default if self.best is None or self.best.prices is None else self.best.prices
+
+    def known(self) -> tuple[Floats, Bools]:
+        """The totals and the commitments worth a place on the grid."""
+        power_kw, on = self.course.power_initial_kw[None], self.course.on_initial[None]
+        if self.best is not None:
+            power_kw, on = np.vstack([power_kw, self.best.power_kw]), np.vstack([on, self.best.on])
+        return power_kw.sum(axis=1), on
+
+    def search(self, base: Floats, effort: int) -> Floats:
+        """Search around the prices `base`, polish what looks good, and return the best prices tried."""
+        course, fleet = self.course, self.fleet
+        nodes = fleet.nodes(course, SPACING, *self.known())
+        firsts = self._blocks(max(SEARCH_STATES // (len(nodes) * len(fleet.on)), 24) * effort)
+        search = Search(Lattice(course.merged(firsts), fleet, nodes), base, refinements=5)
+        lengths = np.diff(firsts, append=course.blocks)
+        detail = Detail(round(400 * effort * self.length), round(150 * effort * self.length))
+        # The grid cannot meet a limit exactly. A mild price passes what the polish can mend; a harsh one is safe.
+        mild = 2 * (np.abs(search.best.prices).max() + course.stacks.per_kj)
+        tried: set[bytes] = set()
+        for per_kj in (mild, 1e6 * course.stacks.per_kj):
+            paths, costs = search.paths(32 * effort, per_kj)
+            fresh = 0
+            for path, cost in zip(paths, costs, strict=True):
+                if fresh == effort or cost > self.cost * (1 + 0.01 * (effort - 1)):
+                    break
+                power_kw, on = (np.repeat(part, lengths, axis=0) for part in search.set_points(path))
+                if (key := course.stacks.regimes(power_kw, on).tobytes()) not in tried:
+                    tried.add(key)
+                    fresh += 1
+                    self._offer(polish(course, power_kw, on, detail))
+        return search.best.prices
+
+    def _blocks(self, count: int) -> Ints:
+        """Where the search may move: at even steps, as limits change, and anywhere near the best switches."""
+        course, count = self.course, round(count * self.length)
+        firsts = np.union1d(course.thinned(count), np.searchsorted(course.edges, self.fleet.epoch_starts))
+        if self.best is not None:
+            regime = course.stacks.regimes(self.best.power_kw, self.best.on)
+            switches = np.flatnonzero((regime[1:] != regime[:-1]).any(axis=1)) + 1
+            reach = count // (4 * max(len(switches), 1))
+            near = np.linspace(-1, 1, 2 * reach + 1) * max(2 * course.blocks // count, reach) * (reach > 0)
+            firsts = np.union1d(
+                firsts, (switches[:, None] + near.round().astype(int)).clip(0, course.blocks - 1)
+            )
+        return firsts
+
+    def run_all(self) -> None:
+        """Try every stack on throughout, which is feasible if anything is, minimum powers aside."""
+        course = self.course
+        detail, on = Detail(course.limit_kw.size, 1000), course.limit_kw > 0
+        free = polish(course, course.limit_kw / 2, on, detail, regimes=False)
+        if free is not None:
+            self._offer(polish(course, free.power_kw, on, detail))
+
+    def _offer(self, solution: Solution | None) -> None:
+        best = self.best
+        if solution and (best is None or (solution.breach_kj, solution.cost) < (best.breach_kj, best.cost)):
+            self.best = solution

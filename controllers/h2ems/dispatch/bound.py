@@ -1,0 +1,116 @@
+"""A lower bound on every schedule's cost: the Lagrangian dual of the SOC limits on a relaxed lattice."""
+
+import numpy as np
+from scipy.optimize import linprog
+
+from h2ems.arrays import Floats
+from h2ems.dispatch.lattice import NONE_CLOSED, Lattice, Sweep
+from h2ems.dispatch.sweeps import close_cells
+
+PROBES = (0.0, -0.3, 0.3, -1.0, 1.0, -3.0, 5.0, -40.0, 40.0, -1000.0, 1000.0)  # times the hydrogen in a kJ
+SMOOTHING = 0.6  # how far each new set of prices stays with the best so far
+
+
+class Bound:
+    """The best bound found so far, and the two ways to raise it."""
+
+    def __init__(self, lattice: Lattice) -> None:
+        self.lattice, self.value, self.sweeps_done = lattice, 0.0, 0
+        self.prices = np.zeros(len(lattice.course.seconds))
+        self._dual, self._ceiling = -np.inf, np.inf
+        (self._to_go,), (self._policy,) = lattice.tables(1)
+        self._closed = NONE_CLOSED
+        self._columns: list[tuple[float, Floats]] = []  # the cost and the energies of paths
+        self._watched = {len(self.prices) - 1}  # samples at which the SOC limits have been seen to bind
+
+    def try_prices(self, prices: Floats) -> Sweep:
+        sweep = self.lattice.sweep(prices, self._to_go, self._policy, self._closed)
+        self.sweeps_done += 1
+        if sweep.dual > self._dual:
+            self._dual, self.prices = sweep.dual, prices
+            # A schedule through a closed cell costs at least the ceiling, and any other at least the dual.
+            self.value = max(self.value, min(sweep.dual, self._ceiling))
+        if sweep.dual < np.inf:
+            self._columns.append((sweep.cost, sweep.energy_kj))
+        return sweep
+
+    def ascend(self, goal: float, sweeps: int) -> None:
+        """Seek better prices by column generation, until the bound reaches `goal` or can gain little more."""
+        per_kj = self.lattice.course.stacks.per_kj
+        for offset in (-0.3, 0.3):
+            if self.value < goal:
+                self.try_prices(self.prices + offset * per_kj)
+        for _ in range(sweeps):
+            if self.value >= goal or (master := self._master()) is None:
+                return
+            highest, prices = master
+            if highest - self._dual < 5e-4 * abs(goal):
+                return
+            self.try_prices(SMOOTHING * self.prices + (1 - SMOOTHING) * prices)
+
+    def _master(self) -> tuple[float, Floats] | None:
+        """The cheapest mix of known paths within the SOC limits, which caps the dual, and its prices."""
+        course = self.lattice.course
+        cost, energy_kj = (np.array(part) for part in zip(*self._columns, strict=True))
+        kj = float(course.stacks.rated_kw.max() * course.seconds.sum()) / 10
+        money = course.stacks.per_kj * kj
+        # One slack for all rows caps the sum of the price steps, so the first masters stay near sense.
+        breach_price = 3 * (np.abs(np.diff(self.prices, append=0)).sum() / course.stacks.per_kj + 1)
+        while True:
+            watched = sorted(self._watched)
+            seen = energy_kj[:, watched].T
+            rows = np.vstack(
+                [course.energy_low_kj[watched, None] - seen, seen - course.energy_high_kj[watched, None]]
+            )
+            mix = linprog(
+                np.append(cost / money, breach_price),
+                np.column_stack([rows / kj, -np.ones(len(rows))]),
+                np.zeros(len(rows)),
+                [np.append(np.ones(len(cost)), 0)],
+                [1],
+            )
+            if not mix.success:
+                return None
+            mixed_kj = mix.x[:-1] @ energy_kj
+            beyond = (
+                np.maximum(course.energy_low_kj - mixed_kj, mixed_kj - course.energy_high_kj) / kj - mix.x[-1]
+            )
+            stretches = np.array_split(np.arange(len(beyond)), min(len(beyond), 16))
+            worst = {int(part[beyond[part].argmax()]) for part in stretches if beyond[part].max() > 1e-4}
+            if worst <= self._watched:
+                break
+            self._watched |= worst
+        low, high = -mix.ineqlin.marginals.reshape(2, -1)
+        drop = np.zeros(len(self.prices))
+        drop[watched] = (low - high) * money / kj
+        return mix.fun * money, np.ascontiguousarray(drop[::-1].cumsum()[::-1])
+
+    def close(self, ceiling: float) -> None:
+        """Close the cells that some prices show to be of use only to schedules above `ceiling`.
+
+        The dual may mix a dear path with a cheap one that breaks the limits, and so pay a tenth of a start.
+        Each cell gets the prices that suit it, which rules out the dear paths and so the mix.
+        """
+        lattice, base = self.lattice, self.prices
+        if self._closed is NONE_CLOSED:
+            self._closed = np.zeros(
+                (lattice.course.blocks, len(lattice.fleet.on), len(lattice.nodes) + 1), bool
+            )
+            self._closed[..., [0, -1]] = True
+        self._ceiling = min(self._ceiling, ceiling)
+        per_kj = lattice.course.stacks.per_kj
+        for prices in [base + offset * per_kj for offset in PROBES] + [
+            base * scale for scale in (0.0, 0.5, 2.0)
+        ]:
+            sweep = self.try_prices(prices)
+            if self.value >= self._ceiling:
+                return
+            close_cells(
+                lattice.graph,
+                sweep.node_cost,
+                self._closed,
+                self._to_go,
+                self._ceiling - sweep.limits_to_go[0],
+            )
+        self._columns.clear()
+        self.try_prices(self.prices)

@@ -1,0 +1,100 @@
+"""The problem without its SOC limits, and with a price on stored energy in their place."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from h2ems.arrays import Bools, Floats, Ints
+from h2ems.dispatch.course import Course
+from h2ems.dispatch.fleet import Fleet
+from h2ems.dispatch.sweeps import Graph, storage_costs, storage_path, sweep_back
+
+NONE_CLOSED = np.zeros((0, 0, 0), dtype=bool)
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """The cheapest path at some prices."""
+
+    prices: Floats  # money per stored kJ, by sample
+    dual: float  # the Lagrangian dual function there
+    path: Ints  # state by block
+    cost: float  # of the path, without its priced energy
+    energy_kj: Floats  # along the path, by sample
+    node_cost: Floats  # by block and node
+    limits_to_go: Floats  # the part of the dual that the SOC limits give, from each sample on
+
+
+class Lattice:
+    """A fleet's states through the blocks of a course."""
+
+    def __init__(self, course: Course, fleet: Fleet, nodes: Ints) -> None:
+        self.course, self.fleet, self.nodes = course, fleet, nodes
+        nodes_kw = nodes * fleet.unit_kw
+        moved_kw = np.abs(nodes_kw - course.power_initial_kw.sum())
+        if fleet.relaxed:
+            moved_kw -= _chord_errors(moved_kw[None], nodes_kw)[0]
+        start_price = (fleet.start_price[:, None] + fleet.change_per_kw * moved_kw).ravel()
+        self.graph = Graph(
+            nodes_kw, fleet.table(nodes), fleet.epochs(course), course.block_s,
+            fleet.switches, fleet.switch_price, fleet.change_per_kw, start_price,
+        )  # fmt: skip
+        self.states = len(start_price)
+        wear = course.storage_wear
+        self.storage = (course.charge_kw, float(wear.linear), float(wear.square))
+        self.fixed_cost = self._range_costs() + wear.constant * course.block_s[:, None]
+
+    def _range_costs(self) -> Floats:
+        """What keeps the total power in its range, by block and node."""
+        course, stacks, nodes_kw = self.course, self.course.stacks, self.graph.nodes_kw
+        least_kw, most_kw = course.least_kw[:, None], course.most_kw[:, None]
+        if self.fleet.relaxed:
+            before_kw, after_kw = np.append(-np.inf, nodes_kw[:-1]), np.append(nodes_kw[1:], np.inf)
+            return np.where((after_kw > least_kw) & (before_kw < most_kw), 0.0, np.inf)
+        # Dear but finite, so that there is a best path even when no node is in range.
+        outside = np.maximum(least_kw - nodes_kw, nodes_kw - most_kw) / self.fleet.unit_kw
+        wall = 4 * stacks.per_toggle.sum() + stacks.per_kj * stacks.rated_kw.sum() * course.seconds.sum()
+        return np.where(outside > 1e-6, wall * (1 + outside / 10), 0.0)
+
+    def tables(self, count: int) -> tuple[NDArray[np.float32], NDArray[np.int32]]:
+        """Room for the costs to go and the policies of `count` sweeps."""
+        shape = (count, self.course.blocks, self.states)
+        return np.empty(shape, np.float32), np.empty(shape, np.int32)
+
+    def sweep(
+        self,
+        prices: Floats,
+        to_go: NDArray[np.float32],
+        policy: NDArray[np.int32],
+        closed: Bools = NONE_CLOSED,
+    ) -> Sweep:
+        course, nodes_kw = self.course, self.graph.nodes_kw
+        node_cost = storage_costs(
+            course.demand_kw, course.seconds, course.edges, prices, nodes_kw, *self.storage
+        )
+        if self.fleet.relaxed:
+            node_cost -= _chord_errors(node_cost, nodes_kw)
+        node_cost += self.fixed_cost
+        value, path = sweep_back(self.graph, node_cost, closed, to_go, policy)
+        total_kw = nodes_kw[path % len(nodes_kw)][course.block_of]
+        drawn_kj = storage_path(course.demand_kw, total_kw, prices, *self.storage) * course.seconds
+        drop = prices.copy()
+        drop[:-1] -= prices[1:]
+        limits = drop * np.where(drop > 0, course.energy_low_kj, course.energy_high_kj)
+        to_end = limits[::-1].cumsum()[::-1]
+        return Sweep(
+            prices, value + to_end[0], path, value - prices @ drawn_kj, -drawn_kj.cumsum(), node_cost, to_end
+        )
+
+
+def _chord_errors(convex: Floats, nodes_kw: Floats) -> Floats:
+    """By how much to lower each node so that straight lines pass below a convex function, row by row.
+
+    In a cell the function lies above the chords of the two cells beside it, continued.
+    """
+    width_kw = np.diff(nodes_kw)
+    bend = np.maximum(np.diff(np.diff(convex) / width_kw), 1e-300)
+    before, after = bend[:, :-1], bend[:, 1:]
+    in_cell = np.hstack([bend[:, :1], before * (after / (before + after)), bend[:, -1:]]) * width_kw
+    return np.hstack([in_cell[:, :1], np.maximum(in_cell[:, :-1], in_cell[:, 1:]), in_cell[:, -1:]])

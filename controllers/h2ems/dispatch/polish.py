@@ -1,0 +1,167 @@
+"""Each stack's exact power, once its regime in every block is chosen: a convex QP.
+
+It is kept small. Stacks with the same history form a cohort, and share their variables. Blocks are joined
+into segments of one set point, and samples into cells, which are cut again where they hide a breach.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from h2ems.arrays import Bools, Floats, Ints
+from h2ems.dispatch.course import Course, Solution
+from h2ems.dispatch.program import Program
+
+HARD = 1e4  # times the hydrogen in a kJ: the price of a breach, which no saving should reach
+TOLERANCE = 5e-7  # of SOC, and of a stack's rating
+
+
+@dataclass(frozen=True)
+class Detail:
+    """About how many parts the QP has."""
+
+    set_points: int
+    cells: int
+
+
+def polish(
+    course: Course, power_kw: Floats, on: Bools, detail: Detail, per_kj2: float = 0.0, *, regimes: bool = True
+) -> Solution | None:
+    """The best powers near these set points, within their regimes unless `regimes` is false.
+
+    Limits on energy and total power give way if they must; energy beyond them costs `per_kj2`, if given.
+    """
+    stacks = course.stacks
+    if course.ramps_bind:
+        power_kw, on = _within_ramps(course, power_kw, on)
+    regime, column = stacks.regimes(power_kw, on), np.arange(on.shape[1])
+    low_kw = (stacks.low_kw[column, regime] if regimes else stacks.min_kw) * on
+    high_kw = np.minimum(stacks.high_kw[column, regime] if regimes else np.inf, course.limit_kw) * on
+    histories = np.vstack([stacks.group, course.power_initial_kw, low_kw, high_kw, course.limit_kw, on]).T
+    numbers: dict[bytes, int] = {}
+    cohort = np.array([numbers.setdefault(history.tobytes(), len(numbers)) for history in histories])
+
+    begins = np.zeros(course.blocks, dtype=bool)
+    begins[course.thinned(course.blocks if course.ramps_bind else detail.set_points // len(numbers))] = True
+    for series in (low_kw, high_kw, on, power_kw.sum(axis=1, keepdims=True).round(6)):
+        begins[1:] |= (series[1:] != series[:-1]).any(axis=1)
+    segments, segment_of = course.merged(np.flatnonzero(begins)), begins.cumsum() - 1
+    cuts = np.append(True, np.diff(course.demand_kw < 0))
+    cuts[segments.edges[:-1]] = cuts[:: -(-len(cuts) // detail.cells)] = True
+
+    slack_kj, slack_kw = TOLERANCE * stacks.kj_per_soc, TOLERANCE * stacks.rated_kw.max()
+    while True:
+        answer = _solve(segments, cohort, low_kw[begins], high_kw[begins], on[begins], cuts, per_kj2)
+        if answer is None:
+            return None
+        held_kw, storage_kw, prices = answer
+        energy_kj = -np.cumsum(storage_kw * course.seconds)
+        beyond_kj = np.maximum(course.energy_low_kj - energy_kj, energy_kj - course.energy_high_kj).clip(0)
+        breached = (beyond_kj > slack_kj) | (-storage_kw > course.charge_kw + slack_kw)
+        hidden = breached & ~(cuts & np.append(cuts[1:], True))
+        unavoidable = (beyond_kj[np.append(cuts[1:], True)] > slack_kj).any()
+        if per_kj2 or unavoidable or not hidden.any():
+            break
+        cell_of = cuts.cumsum()
+        cuts |= np.isin(cell_of, cell_of[hidden])
+
+    held_kw = held_kw[segment_of]
+    total_kw = held_kw.sum(axis=1)
+    outside_kw = np.maximum(course.least_kw - total_kw, total_kw - course.most_kw)
+    outside_kw = np.maximum(
+        outside_kw, np.maximum.reduceat(-storage_kw, course.edges[:-1]) - course.charge_kw
+    )
+    breach_kj = beyond_kj.max() * (beyond_kj.max() > slack_kj) + (outside_kw > slack_kw) @ (
+        outside_kw * course.block_s
+    )
+    return Solution(held_kw, on, storage_kw, course.cost(held_kw, on, storage_kw), float(breach_kj), prices)
+
+
+def _within_ramps(course: Course, power_kw: Floats, on: Bools) -> tuple[Floats, Bools]:
+    """The nearest set points that the ramps allow: a stack starts early and stops late where it must."""
+    (rise_kw, fall_kw), stacks = course.ramps_kw, course.stacks
+    ramped_kw = power_kw.copy()
+    for block in range(course.blocks - 2, -1, -1):
+        ramped_kw[block] = np.maximum(ramped_kw[block], ramped_kw[block + 1] - rise_kw[block + 1])
+    last_kw = course.power_initial_kw
+    for block in range(course.blocks):
+        wanted_kw = np.clip(ramped_kw[block], last_kw - fall_kw[block], last_kw + rise_kw[block])
+        wanted_kw = np.where(wanted_kw > 0, np.maximum(wanted_kw, stacks.min_kw), 0.0)
+        last_kw = ramped_kw[block] = np.minimum(wanted_kw, course.limit_kw[block])
+    on = on | (ramped_kw > 0)
+    return ramped_kw, on.any(axis=1, keepdims=True) & (course.limit_kw > 0) if stacks.collective else on
+
+
+def _solve(
+    course: Course, cohort: Ints, low_kw: Floats, high_kw: Floats, on: Bools, cuts: Bools, per_kj2: float
+) -> tuple[Floats, Floats, Floats] | None:
+    """Set points by block and stack; storage power and energy price by sample."""
+    stacks, wear, program = course.stacks, course.storage_wear, Program()
+    # The units of power, energy and money that bring the QP's numbers near 1.
+    kw = float(stacks.rated_kw.max())
+    kj = kw * float(course.block_s.mean())
+    money = stacks.per_kj * kj
+
+    _, leader, members = np.unique(cohort, return_index=True, return_counts=True)
+    running = on[:, leader]
+    block, team = np.nonzero(running)
+    stack, weight = leader[team], members[team] * course.block_s[block] / money
+    power = np.full(running.shape, -1)
+    own = power[running] = program.variables(
+        len(block), weight * stacks.fuel[stack, 1] * kw, weight * stacks.fuel[stack, 2] * kw**2
+    )
+    program.at_most(high_kw[block, stack] / kw, (1, own))
+    program.at_most(-low_kw[block, stack] / kw, (-1, own))
+    if stacks.collective:
+        load = program.variables(course.blocks, square=1e-12)
+        program.equal(0, (kw / stacks.rated_kw[stack], own), (-1, load[block]))
+
+    before = np.vstack([np.full(len(leader), -1), power[:-1]])
+    block, team = np.nonzero(running | (before >= 0))
+    stack, now, then = leader[team], power[block, team], before[block, team]
+    initial = (block == 0) * course.power_initial_kw[stack] / kw
+    change = program.variables(len(block), members[team] * stacks.change_per_kw[stack] * kw / money + 1e-9)
+    for sign, ramp_kw in zip((1, -1), course.ramps_kw, strict=True):
+        program.at_most(sign * initial, (sign, now), (-sign, then), (-1, change))
+        if course.ramps_bind:
+            program.at_most(
+                sign * initial + ramp_kw[block, stack].clip(0, 2 * kw) / kw, (sign, now), (-sign, then)
+            )
+
+    total = program.variables(course.blocks)
+    outside = program.variables(course.blocks, HARD * course.block_s * kw / kj)
+    program.equal(0, (-1, total), (members[:, None], power.T))
+    program.at_most(0, (-1, outside))
+    program.at_most(-course.least_kw / kw, (-1, total), (-1, outside))
+    program.at_most(course.most_kw / kw, (1, total), (-1, outside))
+
+    firsts, cell_of = np.flatnonzero(cuts), cuts.cumsum() - 1
+    lasts, block = np.append(firsts[1:], len(cuts)) - 1, course.block_of[firsts]
+    cell_s = np.add.reduceat(course.seconds, firsts)
+    demand = np.add.reduceat(course.demand_kw * course.seconds, firsts) / cell_s / kw
+    braking = demand < 0
+    storage = program.variables(len(firsts), square=wear.square * cell_s * kw**2 / money)
+    magnitude = program.variables(len(firsts), wear.linear * cell_s * kw / money + 1e-9)
+    program.at_most(0, (1, storage), (-1, magnitude))
+    program.at_most(0, (-1, storage), (-1, magnitude))
+    program.equal(demand[~braking], (1, storage[~braking]), (1, total[block[~braking]]))
+    program.at_most(-demand[braking], (-1, storage[braking]), (-1, total[block[braking]]))
+    program.at_most(0, (1, storage[braking]), (1, total[block[braking]]))
+    program.at_most(course.charge_kw / kw, (-1, storage[braking]), (-1, outside[block[braking]]))
+
+    energy = program.variables(len(firsts))
+    beyond = program.variables(len(firsts), 0.0 if per_kj2 else HARD, per_kj2 * kj**2 / money)
+    balance = program.equal(0, (1, energy), (-1, np.append(-1, energy[:-1])), (cell_s * kw / kj, storage))
+    program.at_most(0, (-1, beyond))
+    program.at_most(-course.energy_low_kj[lasts] / kj, (-1, energy), (-1, beyond))
+    program.at_most(course.energy_high_kj[lasts] / kj, (1, energy), (-1, beyond))
+
+    if (answer := program.solve()) is None:
+        return None
+    values, multipliers = answer
+    power_kw = np.clip(values[power][:, cohort] * kw, low_kw, high_kw)
+    total_kw = power_kw.sum(axis=1)
+    kept = np.ones(len(firsts))  # the share of the braking power that is not dumped
+    kept[braking] = ((values[storage] + total_kw[block] / kw)[braking] / demand[braking]).clip(0, 1)
+    storage_kw = course.demand_kw * kept[cell_of] - total_kw[course.block_of]
+    return power_kw, storage_kw, multipliers[balance][cell_of] * money / kj
