@@ -2,6 +2,10 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from h2loop.results.result import Result
 
 
 class H2LoopError(Exception):
@@ -17,7 +21,11 @@ class InputError(H2LoopError):
 
 
 class RunError(H2LoopError):
-    """A build, an FMU, a controller or a solver failed."""
+    """A build, an FMU, a controller or a solver failed. `result` holds what was run before, if anything."""
+
+    def __init__(self, message: str, result: "Result | None" = None) -> None:
+        super().__init__(message)
+        self.result = result
 
 
 def suggest(name: str, known: Iterable[str], most: int = 12) -> str:

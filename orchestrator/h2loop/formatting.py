@@ -1,6 +1,7 @@
-"""How numbers are written for people, in the terminal and in reports."""
+"""How values are written: for people in the terminal and in reports, and for programs in JSON."""
 
 import math
+from typing import Any
 
 
 def figure(value: object, digits: int = 4) -> str:
@@ -18,3 +19,14 @@ def figure(value: object, digits: int = 4) -> str:
     if not 1e-4 <= abs(value) < 1e12:
         return f"{value:.{digits - 1}g}"
     return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+
+
+def plain(value: Any) -> Any:
+    """`value` as JSON can hold it: without NumPy types, and with None for NaN and infinity."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

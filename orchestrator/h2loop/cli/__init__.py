@@ -7,7 +7,9 @@ import json
 import logging
 import os
 import pkgutil
+import signal
 import sys
+import threading
 from importlib import import_module
 from typing import Any
 
@@ -28,10 +30,15 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        summary = {"status": "failed"}
         try:
             return super().invoke(ctx)
         except H2LoopError as error:
             message, exit_code = str(error), error.exit_code
+            if result := getattr(error, "result", None):
+                summary = result.summary | {"output": str(result.path)}
+        except KeyboardInterrupt:
+            message, exit_code, summary = "Interrupted.", 1, {"status": "interrupted"}
         except BrokenPipeError:
             raise  # click ends quietly when a pager closes
         except OSError as error:
@@ -39,7 +46,7 @@ class _Commands(click.Group):
             message, exit_code = f"{place}{error.strerror or error}. Check the path and the free space.", 1
         click.echo(f"Error: {message}", err=True)
         if ctx.meta.get("json"):
-            click.echo(json.dumps({"status": "failed", "error": message}))
+            click.echo(json.dumps(summary | {"error": message}))
         raise click.exceptions.Exit(exit_code)
 
 
@@ -62,6 +69,8 @@ def main() -> None:
     # The problems are small: more threads only fight each other, and make sums depend on the core count.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    log = logging.getLogger("h2loop")
-    log.setLevel(logging.INFO)
-    log.handlers = [_StandardError()]
+    for package in ("h2loop", "h2ems"):
+        logging.getLogger(package).setLevel(logging.INFO)
+        logging.getLogger(package).handlers = [_StandardError()]
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # a run is then kept, as after Ctrl-C

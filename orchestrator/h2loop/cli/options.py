@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 from pathlib import Path
+from typing import Literal
 
 import click
 
@@ -10,6 +11,7 @@ def _remember_json(ctx: click.Context, _: click.Parameter, value: bool) -> bool:
     return value
 
 
+Compiler = Literal["openmodelica", "embedded"] | None
 FILE = click.Path(dir_okay=False, path_type=Path)
 
 as_json = click.option(
@@ -34,3 +36,6 @@ settings = click.option(
 profile = click.option("--profile", type=FILE, help="A speed or power profile, run for its whole length.")
 column = click.option("--column", metavar="NAME", help="The profile's column, where it has several.")
 unit = click.option("--unit", metavar="UNIT", help="The profile's unit, where the file does not give it.")
+output = click.option(
+    "-o", "--output", type=FILE, help="The result file. By default, NAME.h5 in this folder."
+)

@@ -1,7 +1,6 @@
 """Printing: results go to standard output, progress and logs to standard error."""
 
 import json
-import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -11,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from h2loop.formatting import figure
+from h2loop.formatting import figure, plain
 
 
 def console() -> Console:
@@ -23,18 +22,7 @@ def console() -> Console:
 
 
 def print_json(content: dict[str, Any]) -> None:
-    click.echo(json.dumps(_finite(content), indent=2, default=str))
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no NaN or infinity, and no NumPy types."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    click.echo(json.dumps(plain(content), indent=2, default=str))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:

@@ -2,12 +2,28 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 FORMAT_VERSION = 1
 MAX_STEPS = 100_000_000
+
+
+class KeyFault(ValueError):
+    """Raised by a table's validator to blame one of the keys below it."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
 
 
 class Section(BaseModel):
@@ -18,11 +34,17 @@ class Section(BaseModel):
     )
 
 
+def _folder_for(path: str, info: ValidationInfo) -> Path:
+    """A path typed on the command line starts from the working folder, any other from the scenario's."""
+    assert info.context
+    return Path.cwd() if path in info.context.get("typed", ()) else Path(info.context["folder"])
+
+
 def _locate(path: Path, info: ValidationInfo) -> Path:
     """Resolve a path against the scenario's folder. A stored scenario is read without a context."""
     if not info.context:
         return path
-    path = info.context["folder"] / path.expanduser()
+    path = _folder_for(str(path), info) / path.expanduser()
     if not path.exists() and "\\" in path.name:  # written on Windows
         path = path.parent / path.name.replace("\\", "/")
     if not path.exists():
@@ -56,8 +78,33 @@ class ControllerChoice(Section):
     hold_s: Positive | None = None
     """The macro step, for which set points are held: a whole number of plant steps. By default, one."""
 
+    @field_validator("kind")
+    @classmethod
+    def _locate_code(cls, kind: str, info: ValidationInfo) -> str:
+        """Name the user's own controller by its full path, so that it is found from any folder."""
+        source, name = split_kind(kind)
+        suffix = f":{name}" if name else ""
+        if not info.context or not (name or source.endswith(".py")):
+            return kind
+        folders = (_folder_for(str(Path(kind)), info), Path(info.context["folder"]), Path.cwd())
+        file = source if source.endswith(".py") else source.replace(".", "/") + ".py"
+        for path in (folder / Path(file).expanduser() for folder in folders):
+            if path.is_file():
+                return f"{path.resolve()}{suffix}"
+        if source.endswith(".py"):
+            raise ValueError(f"{folders[0] / file} does not exist. Paths are relative to the scenario file")
+        return kind
+
+
+def split_kind(kind: str) -> tuple[str, str]:
+    """The module or file of a controller kind, and its class, which may be empty."""
+    source, colon, name = kind.rpartition(":")
+    return (source, name) if colon and name.isidentifier() else (kind, "")
+
 
 class Scenario(Section):
+    profile_key: ClassVar[str | None] = None  # the table that `--profile` replaces
+
     format_version: Literal[1] = 1
     """Version of this file's format."""
     system: str
@@ -68,7 +115,31 @@ class Scenario(Section):
     """One line about the scenario."""
     seed: Annotated[int, Field(ge=0)] = 0
     """Seeds everything random: forecast error, sensor noise, faults."""
-    time: Time = Time()
+    time: Time = Field(default_factory=Time)
+    controller: ControllerChoice | None = None
+
+    @model_validator(mode="after")
+    def _fit_the_grid(self) -> Self:
+        step_s, duration_s = self.time.step_s, self.time.duration_s
+        if duration_s and duration_s / step_s > MAX_STEPS:
+            raise KeyFault("time.duration_s", f"this is over {MAX_STEPS:,} steps. Lengthen time.step_s")
+        self.require_whole_steps("time.duration_s", duration_s)
+        self.require_whole_steps("controller.hold_s", self.controller and self.controller.hold_s)
+        return self
+
+    def require_whole_steps(self, key: str, length_s: float | None) -> None:
+        if length_s and not whole_steps(length_s, self.time.step_s):
+            raise KeyFault(
+                key, f"{length_s:g} s must be a whole number of time.step_s = {self.time.step_s:g} s"
+            )
+
+    @property
+    def hold_s(self) -> float:
+        return (self.controller and self.controller.hold_s) or self.time.step_s
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scenario as TOML would hold it, with every default."""
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
 
     def files(self) -> dict[str, Path]:
         """Every file that the scenario names, by its dotted key."""

@@ -1,6 +1,7 @@
 """Systems: each expands a friendly scenario into components for the master.
 
-A system is a package with one module a job, imported when the job is asked for:
+A system is a package. Its `CONTROLLERS` gives the import path of each built-in controller kind, and it has
+one module a job, imported when the job is asked for:
 
 - `schema`: `SCENARIO`, its subclass of `Scenario`.
 - `assembly`: `assemble(scenario, compiler) -> Assembly`.
@@ -16,9 +17,11 @@ from h2loop.errors import InputError
 
 SYSTEMS = {
     "hybrid": "h2loop.systems.hybrid",
-    "microgrid": "h2loop.systems.microgrid",
-    "custom": "h2loop.systems.custom",
 }
+
+
+def controllers(system: str) -> dict[str, str]:
+    return dict(import_module(SYSTEMS[system]).CONTROLLERS)
 
 
 def has_part(system: str, job: str) -> bool:

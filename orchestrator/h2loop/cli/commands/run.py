@@ -1,0 +1,59 @@
+"""`h2loop run`."""
+
+from pathlib import Path
+
+import click
+
+from h2loop.cli import options
+
+
+@click.command("run", epilog="Example: h2loop run bus --profile route.csv --set stacks.0.count=6 -o route.h5")
+@click.argument("scenario")
+@options.output
+@click.option("--controller", metavar="KIND", help="A built-in controller, module:Class or file.py:Class.")
+@options.profile
+@options.column
+@options.unit
+@options.settings
+@options.compiler
+@click.option("--resume", is_flag=True, help="Continue the unfinished run at the output file.")
+@options.as_json
+def command(
+    scenario: str,
+    output: Path | None,
+    controller: str | None,
+    profile: Path | None,
+    column: str | None,
+    unit: str | None,
+    settings: tuple[str, ...],
+    compiler: options.Compiler,
+    resume: bool,
+    as_json: bool,
+) -> None:
+    """Run a controller in closed loop with the plant's FMUs.
+
+    SCENARIO is a TOML or SSP file, a bundled name (see `h2loop list`), or a result file to repeat.
+    """
+    from h2loop.cli.progress import progress_bar
+    from h2loop.cli.summary import print_summary
+    from h2loop.running import run
+    from h2loop.scenario.keys import parse_settings
+
+    source = Path(scenario)
+    if source.suffix.lower() in (".h5", ".hdf5") and not output:
+        stem = source.stem.removesuffix(".partial")
+        output = source.with_stem(stem) if resume else Path(f"{stem}-repeat.h5")
+    with progress_bar(source.stem) as progress:
+        result = run(
+            scenario,
+            output or f"{source.stem}.h5",
+            controller=controller,
+            settings=parse_settings(settings),
+            profile=profile,
+            column=column,
+            unit=unit,
+            compiler=compiler,
+            resume=resume,
+            progress=progress,
+        )
+    print_summary(result, as_json)

@@ -1,0 +1,127 @@
+"""The closed loop: apply a decision, step the plant through its hold, and record both."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from h2ems.arrays import Floats
+from h2ems.control import Decision
+from h2loop.errors import InputError, RunError, suggest
+from h2loop.master.assembly import Assembly
+from h2loop.master.plant import Plant
+from h2loop.results.content import OUTCOMES
+from h2loop.results.journal import JournalWriter
+from h2loop.scenario.base import whole_steps
+from h2loop.supervisor import pulse
+
+
+class Loop:
+    def __init__(self, assembly: Assembly, hold_s: float, journal: JournalWriter, controller: str) -> None:
+        self.assembly, self.journal, self.step = assembly, journal, 0
+        self._hold_steps, self._controller = round(hold_s / assembly.step_s), controller
+        initial = {
+            n: v for point in assembly.setpoints for n, v in zip(point.signals, point.initial, strict=True)
+        }
+        self.plant = Plant(assembly.wiring, initial, assembly.step_s)
+        self._applied = self.plant.values[: len(initial)]
+        self._setpoints: dict[str, Floats] = {}
+        for point in assembly.setpoints:
+            first = self.plant.index[point.address()]
+            self._setpoints[point.name] = self._applied[first : first + len(point.signals)]
+        self._signals = {signal.name: signal for signal in assembly.signals}
+        self._observe = assembly.observer(self.plant)
+
+    @property
+    def done(self) -> bool:
+        return self.step >= self.assembly.steps
+
+    @property
+    def time_s(self) -> float:
+        return self.step * self.assembly.step_s
+
+    def start(self) -> None:
+        assembly, plant = self.assembly, self.plant
+        columns = [(signal, plant.index[signal.source]) for signal in assembly.signals]
+        self.journal.begin(columns, len(plant.values), assembly.step_s, assembly.steps, assembly.records)
+        plant.start()
+        self.journal.rows.append(plant.values)
+        pulse.slots[pulse.DURATION_S] = assembly.steps * assembly.step_s
+
+    def close(self) -> None:
+        self.journal.close()
+        self.plant.close()
+
+    def __enter__(self) -> Self:
+        try:
+            self.start()
+        except BaseException:
+            self.close()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def read(self, name: str) -> float:
+        if not (signal := self._signals.get(name)):
+            raise InputError(f"There is no signal '{name}'. {suggest(name, self._signals)}")
+        return float(self.plant.reader([(signal.source, signal.conversion)])()[0])
+
+    def observe(self) -> Any:
+        return self._observe(self.step)
+
+    def apply(self, answer: Any, solve_s: float) -> None:
+        """Check what a controller returned, and hold it."""
+        decision = answer if isinstance(answer, Decision) else Decision(answer)
+        self._set(decision.setpoints)
+        steps = self._hold_steps
+        if decision.hold_s is not None:
+            steps = (
+                math.isfinite(decision.hold_s) and whole_steps(decision.hold_s, self.assembly.step_s)
+            ) or 0
+            if not steps:
+                raise self._refusal(
+                    f"hold_s = {decision.hold_s}", "It must be a whole number of plant steps."
+                )
+        if decision.outcome not in OUTCOMES:
+            raise self._refusal(f"the outcome {decision.outcome!r}", suggest(str(decision.outcome), OUTCOMES))
+        self.journal.add_decision(self.step, steps, solve_s, decision)
+        self.hold(steps)
+
+    def hold(self, steps: int) -> None:
+        """Step the plant with the set points as they are, at most to the end of the run."""
+        advance, record, values = self.plant.advance, self.journal.rows.append, self.plant.values
+        last = min(self.step + steps, self.assembly.steps)
+        for step in range(self.step, last):
+            advance(step)
+            record(values)
+        self.step = last
+
+    def _set(self, given: Any) -> None:
+        if not isinstance(given, dict | Mapping):
+            given = {next(iter(self._setpoints), "its set points"): given}
+        for name, value in given.items():
+            target = self._setpoints.get(name)
+            if target is None:
+                raise self._refusal(f"the unknown set point '{name}'", suggest(str(name), self._setpoints))
+            try:
+                numbers = np.asarray(value)
+            except ValueError:
+                numbers = np.asarray(None)
+            if numbers.dtype.kind not in "fiub":
+                raise self._refusal(f"{value!r:.60} for '{name}'", "Set points must be real numbers.")
+            if numbers.shape != target.shape and (numbers.shape or len(target) > 1):
+                raise self._refusal(f"'{name}' of shape {numbers.shape}", f"It needs {len(target)} value(s).")
+            target[:] = numbers
+            if not math.isfinite(target.dot(target)):
+                raise self._refusal(f"'{name}' = {numbers.tolist()}", "Set points must be finite, not NaN.")
+        if self.assembly.complete:
+            try:
+                self.assembly.complete(self._setpoints, given)
+            except KeyError as missing:
+                raise self._refusal(f"no {missing}", "Every decision needs it.") from None
+
+    def _refusal(self, what: str, remedy: str) -> RunError:
+        return RunError(f"Controller '{self._controller}' gave {what} at {self.time_s:g} s. {remedy}")

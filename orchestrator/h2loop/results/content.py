@@ -1,0 +1,61 @@
+"""What goes into a result file, whether it comes from a run's journal or from a plan."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, TypeAlias, get_args
+
+from h2ems.arrays import Floats
+from h2ems.control import Memory, Outcome
+from h2loop.master.wiring import SignalKind
+
+FORMAT_VERSION = 1
+OUTCOMES: tuple[Outcome, ...] = get_args(Outcome)
+DECISION_COLUMNS = {  # with units
+    "time": "s",
+    "hold": "s",
+    "solve_time": "s",
+    "outcome": "1",
+    "objective": "1",
+    "bound": "1",
+}
+
+Status: TypeAlias = Literal["complete", "failed", "interrupted", "running"]
+
+
+@dataclass(frozen=True)
+class SignalInfo:
+    name: str
+    unit: str
+    description: str
+    kind: SignalKind = "state"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a run was asked to do, and with which software."""
+
+    scenario: Mapping[str, Any]  # resolved, with every default
+    controller: str
+    files: Mapping[str, Mapping[str, str]]  # `path` and `sha256`, by scenario key
+    fingerprint: str  # equal for two runs of which one may resume the other
+    versions: Mapping[str, str]
+
+
+@dataclass
+class Content:
+    kind: Literal["run", "plan"]
+    origin: Origin
+    step_s: float
+    rows: int
+    signals: Sequence[SignalInfo]
+    blocks: Iterable[Floats]  # consecutive rows, with a column for each signal
+    decisions: Iterable[Floats] = ()  # blocks with the `DECISION_COLUMNS`
+    predictions: Iterable[tuple[str, Floats, Floats]] = ()  # name, decision numbers and values
+    notes: Mapping[int, str] = field(default_factory=dict)  # by decision number
+    records: Mapping[str, Any] = field(default_factory=dict)
+    inputs: Mapping[str, Path] = field(default_factory=dict)  # data files to keep, by scenario key
+    status: Status = "complete"
+    error: str = ""
+    log: str = ""
+    checkpoint: tuple[int, Memory] | None = None  # the controller's memory after that many decisions

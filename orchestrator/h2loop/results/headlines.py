@@ -1,0 +1,62 @@
+"""A summary's figures under the names and units that people read, for terminal, report and spreadsheet."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+# A key's last words give its unit.
+UNITS = {"kwh": "kWh", "kj": "kJ", "kw": "kW", "kg": "kg", "km": "km", "h": "h", "s": "s", "c": "°C"}
+_NOT_FIGURES = ("status", "kind", "name", "system", "controller", "error", "warnings", "cost", "output")
+_WORDS = {"soc": "SOC", "pv": "PV"}
+_LABELS = {
+    "violations.unserved_s": "Time with demand unserved",
+    "violations.soc_range_s": "Time outside the SOC range",
+    "violations.soc_final": "Final SOC outside its window by",
+    "solve.count": "Decisions",
+    "solve.median_s": "Solve time, median",
+    "solve.max_s": "Solve time, worst",
+    "solve.total_s": "Solve time, total",
+    "solve.fallbacks": "Fallbacks",
+    "stack_life_h": "Projected life of the most worn stack",
+    "battery_life_h": "Projected battery life",
+    "soc_initial": "Initial SOC",
+    "soc_final": "Final SOC",
+    "gap": "Certified gap",
+    "cost.corrected": "Total, corrected for final SOC",
+}
+
+
+def label(key: str) -> tuple[str, str]:
+    """The name and unit of a summary's dotted key: `unserved_kwh` is "Unserved" in kWh."""
+    words = key.removeprefix("cost.").replace(".", "_").split("_")
+    unit = UNITS[words.pop()] if len(words) > 1 and words[-1] in UNITS else ""
+    name = " ".join(_WORDS.get(word, word) for word in words)
+    return _LABELS.get(key, name[0].upper() + name[1:]), unit
+
+
+def flatten(summary: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Every single value of a summary, by its dotted key."""
+    for key, value in summary.items():
+        if isinstance(value, Mapping):
+            yield from flatten(value, f"{prefix}{key}.")
+        elif not isinstance(value, list):
+            yield prefix + key, value
+
+
+def figure_rows(summary: Mapping[str, Any]) -> list[tuple[str, Any, str]]:
+    """Name, value and unit of each figure other than the costs."""
+    figures = flatten({key: value for key, value in summary.items() if key not in _NOT_FIGURES})
+    return [(label(key)[0], value, label(key)[1]) for key, value in figures]
+
+
+def cost_rows(summary: Mapping[str, Any]) -> list[tuple[str, float, float | None]]:
+    """Name, money and percentage of the total for each term, then the totals."""
+    cost = summary.get("cost", {})
+    totals = [key for key in ("total", "corrected") if key in cost]
+    return [
+        (
+            label(f"cost.{key}")[0],
+            cost[key],
+            100 * cost[key] / cost["total"] if cost["total"] and key not in totals else None,
+        )
+        for key in [*(key for key in cost if key not in totals), *totals]
+    ]

@@ -1,0 +1,66 @@
+"""An append-only table of doubles that survives the death of its process.
+
+Rows go into a memory-mapped window of the file, so each is in the operating system's hands as soon as it
+is stored, without a system call. A count at the head of the file says how many are whole.
+"""
+
+import mmap
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from h2ems.arrays import Floats
+
+HEAD_BYTES = 16  # rows and width
+FIRST_WINDOW_BYTES, LARGEST_WINDOW_BYTES = 1 << 13, 1 << 21
+
+
+class RowLog:
+    def __init__(self, path: Path, width: int) -> None:
+        self.count, self._width = 0, width
+        self._file = path.open("w+b")
+        self._file.write(np.array([0, width], dtype=np.int64).tobytes())
+        self._file.flush()
+        self._head = memoryview(mmap.mmap(self._file.fileno(), HEAD_BYTES)).cast("q")
+        self._window, self._first, self._end = np.empty((0, width)), 0, 0
+
+    def append(self, row: ArrayLike) -> None:
+        count = self.count
+        if count == self._end:
+            self._grow()
+        self._window[count - self._first] = row
+        self._head[0] = self.count = count + 1
+
+    def close(self) -> None:
+        self._head.release()
+        self._window = np.empty((0, self._width))
+        self._file.close()
+
+    def _grow(self) -> None:
+        row_bytes = 8 * self._width
+        start = HEAD_BYTES + self.count * row_bytes
+        rows = max(1, min(max(start // 2, FIRST_WINDOW_BYTES), LARGEST_WINDOW_BYTES) // row_bytes)
+        # Real zeros, not a hole: a full disk then raises an error here, not a bus error at some later store.
+        self._file.write(bytes(rows * row_bytes))
+        self._file.flush()
+        skipped = start % mmap.ALLOCATIONGRANULARITY
+        mapped = mmap.mmap(self._file.fileno(), skipped + rows * row_bytes, offset=start - skipped)
+        self._window = np.frombuffer(mapped, offset=skipped).reshape(rows, self._width)
+        self._first, self._end = self.count, self.count + rows
+
+
+def count_rows(path: Path) -> int:
+    head = np.fromfile(path, dtype=np.int64, count=2) if path.exists() else ()
+    return int(head[0]) if len(head) == 2 else 0
+
+
+def read_blocks(path: Path, rows: int, block_rows: int) -> Iterator[Floats]:
+    """The first `rows` rows, a block at a time."""
+    if not rows:
+        return
+    with path.open("rb") as file:
+        width = int(np.fromfile(file, dtype=np.int64, count=2)[1])
+        for first in range(0, rows, block_rows):
+            yield np.fromfile(file, count=min(block_rows, rows - first) * width).reshape(-1, width)

@@ -1,0 +1,44 @@
+"""The figures that every command prints of a result. They are worked out once, and stored in it."""
+
+from typing import Any
+
+import numpy as np
+
+from h2loop import systems
+from h2loop.results.content import OUTCOMES
+from h2loop.results.result import Result
+
+
+def summarise(result: Result) -> dict[str, Any]:
+    summary: dict[str, Any] = {
+        "status": result.status,
+        "kind": result.kind,
+        "name": result.name,
+        "system": result.system,
+        "controller": result.provenance["controller"],
+        "steps": result.rows - 1,
+        "duration_s": (result.rows - 1) * result.step_s,
+    }
+    if result.error:
+        summary["error"] = result.error
+    summary |= systems.part(result.system, "summary").summarise(result)
+    summary["solve"] = solve = _solve_figures(result)
+    warnings = summary.pop("warnings", [])
+    if solve["fallbacks"]:
+        reason = next(iter(result.notes.values()), "no reason was given")
+        warnings.append(
+            f"{solve['fallbacks']} of {solve['count']} decisions fell back to a rule. First: {reason}"
+        )
+    return summary | {"warnings": warnings}
+
+
+def _solve_figures(result: Result) -> dict[str, Any]:
+    times_s, outcome = result.decision("solve_time"), result.decision("outcome")
+    decided_s = times_s[outcome != OUTCOMES.index("held")]
+    return {
+        "count": len(decided_s),
+        "median_s": float(np.median(decided_s)) if len(decided_s) else 0.0,
+        "max_s": float(times_s.max(initial=0.0)),
+        "total_s": float(times_s.sum()),
+        "fallbacks": int((outcome == OUTCOMES.index("fallback")).sum()),
+    }

@@ -1,0 +1,143 @@
+"""Writes the HDF5 file that docs/results.md describes."""
+
+import io
+import json
+import os
+import uuid
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import h5py
+import numpy as np
+import tomli_w
+
+from h2loop.formatting import plain
+from h2loop.paths import replacing
+from h2loop.results.content import DECISION_COLUMNS, FORMAT_VERSION, OUTCOMES, Content
+from h2loop.results.result import Result
+from h2loop.results.summary import summarise
+
+# Deflate and shuffle are the filters that every HDF5 reader has, MATLAB's included.
+PACKED: dict[str, Any] = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+
+
+class _ForgivingFile(io.FileIO):
+    """Keeps a failed write from the HDF5 library, which may crash rather than report a full disk."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
+
+
+def write_result(path: Path, content: Content) -> None:
+    """The file at `path` is replaced whole or not at all."""
+    with replacing(path) as scratch, _ForgivingFile(scratch, "w+") as file:
+        try:
+            write_stream(file, content)
+        finally:
+            if file.failure:
+                raise OSError(file.failure.errno, file.failure.strerror, str(path))
+        os.fsync(file.fileno())
+
+
+def write_stream(stream: BinaryIO, content: Content) -> None:
+    # No chunk cache: there is one for each signal, and every chunk is written once.
+    with h5py.File(stream, "w", rdcc_nbytes=0) as file:
+        scenario = content.origin.scenario
+        file.attrs.update(
+            format_version=FORMAT_VERSION,
+            status=content.status,
+            kind=content.kind,
+            system=scenario["system"],
+            name=scenario["name"],
+            step_s=content.step_s,
+            error=content.error,
+            id=uuid.uuid4().hex,
+        )
+        _write_signals(file, content)
+        _write_decisions(file.create_group("decisions"), content)
+        _write_provenance(file.create_group("provenance"), content)
+        file["log"] = content.log
+        if content.checkpoint:
+            group = file.create_group("checkpoint")
+            group.attrs["decisions"], memory = content.checkpoint
+            for number, (name, value) in enumerate(memory.items()):
+                group.create_dataset(str(number), data=value).attrs["name"] = name
+        summary = plain(summarise(Result(file)))
+        file["summary"] = json.dumps(summary)
+        for term, money in summary.get("cost", {}).items():
+            file[f"ledger/{term}"] = np.nan if money is None else money
+
+
+def _write_signals(file: h5py.File, content: Content) -> None:
+    datasets: list[h5py.Dataset] = []
+    first = 0
+    for block in content.blocks:
+        if not first:
+            layout = {"shape": (content.rows,), "dtype": "f8", "chunks": (min(len(block), 65_536),), **PACKED}
+            time = file.create_dataset("time", **layout)
+            time.attrs.update(unit="s", description="Time since the start")
+            time.make_scale("time")
+            signals = file.create_group("signals")
+            file["signal_order"] = json.dumps([signal.name for signal in content.signals])
+            for signal in content.signals:
+                datasets.append(signals.create_dataset(signal.name, **layout))
+                datasets[-1].attrs.update(unit=signal.unit, description=signal.description, kind=signal.kind)
+                datasets[-1].dims[0].attach_scale(time)
+        last = first + len(block)
+        time[first:last] = np.arange(first, last) * content.step_s
+        for dataset, column in zip(datasets, np.ascontiguousarray(block.T), strict=True):
+            dataset[first:last] = column
+        first = last
+
+
+def _write_decisions(group: h5py.Group, content: Content) -> None:
+    layout = {"shape": (0,), "maxshape": (None,), "chunks": (4096,), **PACKED}
+    for name, unit in DECISION_COLUMNS.items():
+        group.create_dataset(name, dtype="i1" if name == "outcome" else "f8", **layout).attrs["unit"] = unit
+    group["outcome"].attrs["meanings"] = " ".join(OUTCOMES)
+    count = 0
+    for block in content.decisions:
+        for name, column in zip(DECISION_COLUMNS, block.T, strict=True):
+            group[name].resize((count + len(block),))
+            group[name][count:] = column
+        count += len(block)
+    predictions = group.create_group("prediction")
+    for name, numbers, values in content.predictions:
+        key = name.replace("/", "_")
+        if key not in predictions:
+            predictions.create_dataset(key, (count,), "f8", fillvalue=np.nan, **PACKED)
+        first, last = int(numbers[0]), int(numbers[-1]) + 1
+        span = np.full(last - first, np.nan)
+        span[numbers.astype(int) - first] = values
+        predictions[key][first:last] = span
+    group["notes"] = json.dumps(content.notes)
+
+
+def _write_provenance(group: h5py.Group, content: Content) -> None:
+    origin = asdict(content.origin)
+    group["scenario"] = tomli_w.dumps(origin.pop("scenario"))
+    group["records"] = json.dumps(plain(origin | dict(content.records)))
+    inputs = group.create_group("inputs")
+    for key, path in content.inputs.items():
+        dataset = inputs.create_dataset(key, (path.stat().st_size,), "u1", compression="gzip")
+        with path.open("rb") as file:
+            for first in range(0, len(dataset), 1 << 22):
+                chunk = np.fromfile(file, "u1", 1 << 22)
+                dataset[first : first + len(chunk)] = chunk

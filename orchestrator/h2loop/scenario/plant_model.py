@@ -1,0 +1,50 @@
+"""The keys that choose the model behind a plant component: bundled, a user's FMU, or a user's Modelica."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from h2loop.catalogue import PortMapping
+from h2loop.scenario.base import InputFile, KeyFault, Section
+
+Value = bool | int | float | str | list[bool | int | float]
+
+
+class ModelSource(Section):
+    model: str | None = None
+    """A model of the catalogue. `h2loop list` shows them."""
+    fmu: InputFile | None = None
+    """Your own FMU, in place of `model`."""
+    modelica_file: InputFile | None = None
+    """Your own `.mo` file or package folder, in place of `model`."""
+    modelica_class: str | None = None
+    """The class to compile from `modelica_file`, or from the bundled library."""
+    interface: Literal["cs", "me"] | None = None
+    """Co-simulation or model exchange. By default, co-simulation where the FMU has it."""
+    values: dict[str, Value] = Field(default_factory=dict)
+    """Parameters and constant inputs, by the FMU's own names and in its own units."""
+
+    @field_validator("values", mode="before")
+    @classmethod
+    def _join_dotted_names(cls, values: Any) -> Any:
+        """TOML reads `body.mass = 2` as a table, where the FMU has one name with a dot."""
+        if not isinstance(values, dict):
+            return values
+        flat: dict[str, Any] = {}
+        for name, value in values.items():
+            nested = cls._join_dotted_names(value) if isinstance(value, dict) else None
+            flat |= {name: value} if nested is None else {f"{name}.{key}": v for key, v in nested.items()}
+        return flat
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.fmu and (self.modelica_file or self.modelica_class):
+            raise KeyFault("fmu", "give either an FMU or a Modelica class, not both")
+        if self.modelica_file and not self.modelica_class:
+            raise KeyFault("modelica_file", "add modelica_class, to say which class to compile")
+        return self
+
+
+class PlantModel(ModelSource):
+    ports: dict[str, PortMapping] = Field(default_factory=dict)
+    """The FMU's variable for each port of the role, as a name or as `{variable, unit, sign}`."""

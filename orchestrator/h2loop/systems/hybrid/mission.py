@@ -1,0 +1,45 @@
+"""What a hybrid scenario asks for, in h2ems's terms. Both `run` and `plan` start here."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from h2ems.arrays import Bools, Floats
+from h2ems.mission import ControlSettings, Mission
+from h2loop.compilers import Compiler
+from h2loop.mounting import fmu_record
+from h2loop.profiles import demand_kw
+from h2loop.systems.hybrid.mounts import Mounts
+from h2loop.systems.hybrid.reduction import fitted_power_kw, reduced_model
+from h2loop.systems.hybrid.schema import HybridScenario
+from h2loop.systems.hybrid.stored import model_record
+
+
+@dataclass(frozen=True)
+class Brief:
+    mission: Mission
+    demand_kw: Floats
+    on_initial: Bools
+    power_initial_kw: Floats
+    mounts: Mounts
+    records: dict[str, Any]  # for the result's provenance
+
+
+def brief(scenario: HybridScenario, compiler: Compiler | None, *, with_plant: bool) -> Brief:
+    demand = demand_kw(scenario.demand, scenario.vehicle, scenario.time.step_s, scenario.time.duration_s)
+    demand.flags.writeable = False  # controllers are given views of it
+    mounts = Mounts(scenario, compiler)
+    model = reduced_model(scenario, mounts, demand, with_plant=with_plant)
+    shared = {field.name: getattr(scenario.controller, field.name) for field in fields(ControlSettings)}
+    settings = replace(ControlSettings(**shared), hold_s=scenario.hold_s)
+    on = np.array([number < group.running for group in scenario.stacks for number in range(group.count)])
+    power_kw = on * np.repeat(
+        [g.initial_power_kw for g in scenario.stacks], [g.count for g in scenario.stacks]
+    )
+    records = model_record(model) | {
+        "fitted_power_kw": fitted_power_kw(scenario.battery, demand),
+        "fmus": {mount.key: fmu_record(mount.fmu) for mount in mounts.used()},
+    }
+    mission = Mission(model, settings, scenario.time.step_s, len(demand), scenario.seed)
+    return Brief(mission, demand, on, power_kw.astype(float), mounts, records)

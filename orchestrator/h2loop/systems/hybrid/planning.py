@@ -1,0 +1,88 @@
+"""The whole-mission optimum of a hybrid, on its reduced model."""
+
+import logging
+from time import perf_counter
+
+import numpy as np
+
+from h2ems import dispatch
+from h2ems.arrays import Floats
+from h2ems.model import HybridModel
+from h2loop.compilers import Compiler
+from h2loop.results.content import OUTCOMES, Content, Origin, SignalInfo
+from h2loop.systems.hybrid import stored
+from h2loop.systems.hybrid.events import availability_changes
+from h2loop.systems.hybrid.mission import Brief, brief
+from h2loop.systems.hybrid.schema import HybridScenario
+
+log = logging.getLogger(__name__)
+
+
+def plan(scenario: HybridScenario, origin: Origin, compiler: Compiler | None) -> Content:
+    task = brief(scenario, compiler, with_plant=False)
+    dispatch.warm_up()
+    began = perf_counter()
+    problem = dispatch.Problem.from_mission(
+        task.mission,
+        task.demand_kw,
+        scenario.battery.soc_initial,
+        task.power_initial_kw,
+        task.on_initial,
+        _limits_kw(scenario, task),
+    )
+    schedule = dispatch.solve(problem)
+    solve_s = perf_counter() - began
+    signals = _signals(task.mission.model, task.demand_kw, schedule, problem.step_s)
+    decision = (
+        0,
+        task.mission.duration_s,
+        solve_s,
+        OUTCOMES.index("solved"),
+        schedule.cost.total,
+        schedule.lower_bound,
+    )
+    return Content(
+        kind="plan",
+        origin=origin,
+        step_s=problem.step_s,
+        rows=problem.steps + 1,
+        signals=list(signals),
+        blocks=[np.column_stack(list(signals.values()))],
+        decisions=[np.array([decision])],
+        records=task.records | {"figures": {"lower_bound": schedule.lower_bound, "gap": schedule.gap}},
+    )
+
+
+def _limits_kw(scenario: HybridScenario, task: Brief) -> Floats | None:
+    """A plan knows the whole mission, its events included."""
+    if any(group.initial_temperature_c is not None for group in scenario.stacks):
+        log.warning("A plan takes every stack to be warm. `h2loop run` honours initial_temperature_c.")
+    if not (changes := availability_changes(scenario)):
+        return None
+    rated_kw, names = task.mission.model.rated_power_kw, stored.stack_names(scenario.stack_count)
+    limits_kw = np.tile(rated_kw, (task.mission.steps, 1))
+    for step, change in changes.items():
+        for name, share in change.items():
+            limits_kw[step:, names.index(name)] = share * rated_kw[names.index(name)]
+    return limits_kw
+
+
+def _signals(
+    model: HybridModel, demand_kw: Floats, schedule: dispatch.Schedule, step_s: float
+) -> dict[SignalInfo, Floats]:
+    def from_zero(per_step: Floats) -> Floats:
+        return np.concatenate([[0.0], per_step])
+
+    signals = {stored.DEMAND: np.concatenate([demand_kw[:1], demand_kw])}
+    for column, name in enumerate(stored.stack_names(len(model.stacks))):
+        power_kw, on = schedule.power_kw[:, column], schedule.on[:, column]
+        flow_g_per_s = model.stacks[column].hydrogen_g_per_s(power_kw[1:]) * on[1:]
+        signals[stored.stack_power(name)] = power_kw
+        signals[stored.stack_on(name)] = on.astype(float)
+        signals[stored.stack_hydrogen(name)] = from_zero(np.cumsum(flow_g_per_s) * step_s / 1000)
+    return signals | {
+        stored.STORAGE_POWER: from_zero(schedule.storage_kw),
+        SignalInfo("battery/soc", "1", "State of charge"): schedule.soc,
+        stored.UNSERVED: np.zeros(len(schedule.soc)),
+        stored.DUMPED: from_zero(schedule.dumped_kw),
+    }

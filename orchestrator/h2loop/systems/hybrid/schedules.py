@@ -1,0 +1,42 @@
+"""Reads the schedule that the `replay` controller plays: a result, or a table of the user's."""
+
+from pathlib import Path
+
+import numpy as np
+
+from h2ems.arrays import Floats
+from h2ems.mission import Mission
+from h2loop.errors import InputError
+from h2loop.profiles import demand_kw
+from h2loop.profiles.schema import ProfileFile
+from h2loop.results.result import Result
+from h2loop.scenario.loading import stored_result
+from h2loop.systems.hybrid.stored import stack_names
+
+
+def read_schedule(path: Path, mission: Mission) -> dict[str, Floats]:
+    """Keywords for `Replay`, with a row for each plant step."""
+    names = stack_names(len(mission.model.stacks))
+    if result := stored_result(path):
+        return _from_result(result, names, mission)
+    columns = [ProfileFile(file=path, column=f"{name}_kw") for name in names]
+    return {
+        "power_kw": np.column_stack([demand_kw(c, None, mission.step_s, mission.duration_s) for c in columns])
+    }
+
+
+def _from_result(result: Result, names: list[str], mission: Mission) -> dict[str, Floats]:
+    power, on = ("power", "on") if result.kind == "plan" else ("power_set", "run")
+    if f"{names[-1]}/{power}" not in result or f"stack{len(names) + 1}/{power}" in result:
+        raise InputError(f"controller.schedule: {result.path} is not a result for {len(names)} stacks.")
+    # The row that covers the middle of each step, so that the plant's step may differ from the result's.
+    rows = 1 + ((np.arange(mission.steps) + 0.5) * mission.step_s / result.step_s).astype(int)
+    if rows[-1] >= result.rows:
+        raise InputError(
+            f"controller.schedule: {result.path} ends at {(result.rows - 1) * result.step_s:g} s, "
+            f"before the mission's {mission.duration_s:g} s. Set time.duration_s."
+        )
+    return {
+        key: result.read([f"{n}/{signal}" for n in names])[rows]
+        for key, signal in (("power_kw", power), ("on", on))
+    }

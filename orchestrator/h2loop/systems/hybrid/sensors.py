@@ -1,0 +1,87 @@
+"""Reads the plant into the `Observation` that a hybrid's controller is given."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from h2ems import forecast
+from h2ems.arrays import Floats
+from h2ems.mission import Observation
+from h2loop.master.plant import Plant, Tap
+from h2loop.master.wiring import CONTROLLER
+from h2loop.mounting import Mount
+from h2loop.systems.hybrid.events import noise_changes
+from h2loop.systems.hybrid.schema import HybridScenario
+from h2loop.units import Conversion
+
+_NOISE_STREAM = 1  # keeps sensor noise apart from the forecast's error, which has the same seed
+
+
+class Sensors:
+    def __init__(
+        self,
+        scenario: HybridScenario,
+        stacks: Sequence[tuple[str, Mount]],
+        storage: Mount,
+        demand_kw: Floats,
+        plant: Plant,
+    ) -> None:
+        def tap(mount: Mount, name: str, port: str, otherwise: float) -> Tap:
+            return mount.output(name, port) if mount.has(port) else (None, Conversion(offset=otherwise))
+
+        most_kw = scenario.battery.max_power_kw
+        taps: list[Tap] = [mount.output(name, "power") for name, mount in stacks]
+        taps += [
+            m.output(n, "on") if m.has("on") else ((CONTROLLER, f"{n}/run"), Conversion()) for n, m in stacks
+        ]
+        taps += [tap(mount, name, "power_limit", mount.parameters["rated_power"]) for name, mount in stacks]
+        taps += [tap(mount, name, "temperature", math.nan) for name, mount in stacks]
+        taps += [storage.output("battery", "soc")]
+        taps += [tap(storage, "battery", port, most_kw) for port in ("discharge_limit", "charge_limit")]
+        self._read, self._count = plant.reader(taps), len(stacks)
+        self._demand_kw, self._step_s, self._seed = demand_kw, scenario.time.step_s, scenario.seed
+        self._forecast, self._noise = _forecaster(scenario, demand_kw), noise_changes(scenario)
+
+    def __call__(self, step: int) -> Observation:
+        values, count = self._read(), self._count
+        soc, discharge_kw, charge_kw = values[4 * count :].tolist()
+        observation = Observation(
+            step,
+            step * self._step_s,
+            self._demand_kw.item(step) if step < len(self._demand_kw) else 0.0,
+            soc,
+            values[:count],
+            values[count : 2 * count] > 0.5,
+            values[2 * count : 3 * count],
+            values[3 * count : 4 * count],
+            discharge_kw,
+            charge_kw,
+            partial(self._forecast, step),
+        )
+        if self._noise:
+            self._add_noise(observation)
+        return observation
+
+    def _add_noise(self, observation: Observation) -> None:
+        if not (begun := [event for step, event in self._noise if step <= observation.step]):
+            return
+        # Seeded by the step, so that a resumed run sees the same noise.
+        draws = np.random.default_rng([self._seed, _NOISE_STREAM, observation.step]).standard_normal(
+            self._count + 2
+        )
+        soc_noise, power_noise_kw = begun[-1].soc_noise, begun[-1].power_noise_kw
+        observation.soc = min(max(observation.soc + soc_noise * draws.item(0), 0.0), 1.0)
+        observation.demand_kw += power_noise_kw * draws.item(1)
+        noisy_kw = observation.stack_power_kw + power_noise_kw * draws[2:] * observation.stack_on
+        observation.stack_power_kw = np.maximum(noisy_kw, 0.0)
+
+
+def _forecaster(scenario: HybridScenario, demand_kw: Floats) -> Callable[[int, int], Floats]:
+    chosen, step_s = scenario.forecast, scenario.time.step_s
+    if chosen.kind == "noisy":
+        return forecast.Noisy(demand_kw, chosen.error, chosen.correlation_s / step_s, scenario.seed)
+    if chosen.kind == "causal":
+        return forecast.Causal(demand_kw, max(1, round(chosen.window_s / step_s)))
+    return forecast.Perfect(demand_kw)
