@@ -1,0 +1,137 @@
+/* One step of RODAS, a stiffly accurate, L-stable Rosenbrock method of order 4 with an error estimate
+ * and an interpolant of order 3 (Hairer and Wanner, Solving Ordinary Differential Equations II).
+ *
+ * The first N_COUPLED states feed back into the derivatives. The others only add up, as energy does,
+ * and stay out of the linear systems.
+ */
+#include <math.h>
+#include <string.h>
+
+#include "shell.h"
+
+#define STAGES 6
+#define GAMMA 0.25
+
+static const double NODE[STAGES] = {0, 0.386, 0.21, 0.63, 1, 1};
+static const double TIME_WEIGHT[STAGES] = {0.25, -0.1043, 0.1035, -0.0362, 0, 0};
+static const double A[STAGES][STAGES - 1] = {
+    {0},
+    {1.544},
+    {0.9466785280815826, 0.2557011698983284},
+    {3.314825187068521, 2.896124015972201, 0.9986419139977817},
+    {1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950},
+    {1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950, 1},
+};
+static const double C[STAGES][STAGES - 1] = {
+    {0},
+    {-5.6688},
+    {-2.430093356833875, -0.2063599157091915},
+    {-0.1073529058151375, -9.594562251023355, -20.47028614809616},
+    {7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160},
+    {8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054},
+};
+static const double BEND[2][STAGES - 1] = {
+    {10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662},
+    {-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872},
+};
+
+static bool derivatives(Instance *m, double *f) {
+    if (!solve_blocks(m, running_blocks, false)) return false;
+    model_derivatives(m->s.v, f);
+    return all_finite(f, N_STATES);
+}
+
+/* The exact Jacobian is infinite or undefined at points such as sqrt(0). A difference is not. */
+static void mend_jacobian(Instance *m, const Step *step) {
+    double *v = m->s.v, f[ROOM(N_STATES)];
+    for (int j = 0; j <= N_COUPLED; j++) {
+        double *column = m->jacobian + j * N_STATES;
+        if (all_finite(column, N_STATES)) continue;
+        double *moved = j < N_COUPLED ? v + AT_STATES + j : v + AT_TIME, kept = *moved;
+        double shift = 1e-8 * (fabs(kept) + (j < N_COUPLED ? v[AT_NOMINALS + j] : 1));
+        *moved += shift;
+        bool known = derivatives(m, f);
+        *moved = kept;
+        for (int i = 0; i < N_STATES; i++)
+            if (!isfinite(column[i])) column[i] = known ? (f[i] - step->f0[i]) / shift : 0;
+    }
+}
+
+/* Linearize at the present point, where the blocks are solved. */
+bool begin_step(Instance *m, Step *step) {
+    memcpy(step->x0, m->s.v + AT_STATES, N_STATES * sizeof(double));
+    model_derivatives(m->s.v, step->f0);
+    for (int i = 0; i < N_STATES; i++)
+        if (!isfinite(step->f0[i]))
+            return fail(m, "The derivative of %s is not finite. Look for a division by zero, or a root or "
+                           "logarithm of a negative number.", state_names[i]);
+    model_jacobian(m->s.v, m->jacobian);
+    mend_jacobian(m, step);
+    return true;
+}
+
+/* Returns the error against the tolerance: at most 1 for a good step, infinity if there is no result. */
+double try_step(Instance *m, Step *step) {
+    const double h = step->h, per_h = 1 / h, *by_time = m->jacobian + N_COUPLED * N_STATES;
+    double *v = m->s.v, k[STAGES][ROOM(N_STATES)], f[ROOM(N_STATES)];
+    bool constant[ROOM(N_STATES)];
+    int pivots[ROOM(N_COUPLED)];
+
+    for (int j = 0; j < N_COUPLED; j++) {
+        for (int i = 0; i < N_COUPLED; i++) m->stage_matrix[i + j * N_COUPLED] = -m->jacobian[i + j * N_STATES];
+        m->stage_matrix[j + j * N_COUPLED] += per_h / GAMMA;
+    }
+    if (!lu_factor(m->stage_matrix, pivots, N_COUPLED)) return INFINITY;
+
+    for (int i = 0; i < N_STATES; i++) f[i] = step->f0[i], constant[i] = true;
+    for (int s = 0; s < STAGES; s++) {
+        double carried[ROOM(N_STATES)];
+        for (int i = 0; i < N_STATES; i++) step->change[i] = carried[i] = 0;
+        for (int r = 0; r < s; r++)
+            for (int i = 0; i < N_STATES; i++) {
+                step->change[i] += A[s][r] * k[r][i];
+                carried[i] += C[s][r] * k[r][i];
+            }
+        if (s > 0) {
+            v[AT_TIME] = step->origin + (step->start + NODE[s] * h);
+            for (int i = 0; i < N_STATES; i++) v[AT_STATES + i] = step->x0[i] + step->change[i];
+            if (!derivatives(m, f)) return INFINITY;
+        }
+        for (int i = 0; i < N_STATES; i++) {
+            constant[i] &= f[i] == step->f0[i];
+            k[s][i] = f[i] + carried[i] * per_h + TIME_WEIGHT[s] * h * by_time[i];
+        }
+        lu_solve(m->stage_matrix, pivots, N_COUPLED, k[s]);
+        for (int j = 0; j < N_COUPLED; j++)
+            for (int i = N_COUPLED; i < N_STATES; i++) k[s][i] += m->jacobian[i + j * N_STATES] * k[s][j];
+        for (int i = N_COUPLED; i < N_STATES; i++) k[s][i] *= GAMMA * h;
+    }
+
+    double worst = 0;
+    for (int i = 0; i < N_STATES; i++) {
+        double error = k[STAGES - 1][i], *change = &step->change[i];
+        *change += error;
+        if (!isfinite(*change)) return INFINITY;
+        step->bend[0][i] = step->bend[1][i] = 0;
+        if (constant[i] && fabs(*change - h * step->f0[i]) <= 1e-12 * fabs(*change)) {
+            *change = h * step->f0[i]; /* exact, where the weights would leave their rounding */
+            continue;
+        }
+        for (int r = 0; r < STAGES - 1; r++) {
+            step->bend[0][i] += BEND[0][r] * k[r][i];
+            step->bend[1][i] += BEND[1][r] * k[r][i];
+        }
+        error = fabs(error) / (v[AT_NOMINALS + i] + fabs(step->x0[i] + *change / 2));
+        if (error > worst) worst = error;
+    }
+    return worst / m->s.tolerance;
+}
+
+/* Put the time and the states at `offset` seconds into the step. */
+void move_to(Instance *m, const Step *step, double offset) {
+    const double s = offset / step->h;
+    m->s.v[AT_TIME] = step->origin + (step->start + offset);
+    for (int i = 0; i < N_STATES; i++)
+        m->s.v[AT_STATES + i] =
+            step->x0[i] + s * (step->change[i] + (1 - s) * (step->bend[0][i] + s * step->bend[1][i]));
+}
