@@ -12,12 +12,13 @@ partial model CellParameters "Coefficients of the polarization curve"
     "Scale of the concentration loss";
   parameter Units.CurrentDensity limiting_current_density(min=1e3, max=1e5, nominal=1e4) = 1e4
     "Current density at which the reactants run out";
-  parameter Units.MolarEnergy activation_energy(min=0, max=2e5, nominal=5e4) = 66e3
+  parameter Units.MolarEnergy activation_energy(min=0, max=2e5, nominal=5e4) = 100e3
     "How fast the exchange current falls in the cold";
   parameter Units.MolarEnergy conduction_energy(min=0, max=1e5, nominal=1e4) = 10.5e3
     "How fast the ohmic resistance grows in the cold";
   annotation (Documentation(info="<html>
-<p>The two energies are assumed. The other defaults were fitted, with the auxiliary loads of
-<code>StackSystem</code>, to the net efficiency of ADVISOR's FC_ANL50H2. They describe no measured cell.</p>
+<p>The two energies are assumed, so that a loaded cell loses about 1 mV for each kelvin that it is colder.
+The other defaults were fitted, with the auxiliary loads of <code>StackParameters</code>, to the net efficiency of
+ADVISOR's FC_ANL50H2. They describe no measured cell.</p>
 </html>"));
 end CellParameters;

@@ -10,7 +10,7 @@ equation
     warm_current*(temperature - Constants.zero_celsius)/(warm_temperature - Constants.zero_celsius),
     frozen_current, warm_current);
   annotation (Documentation(info="<html>
-<p>The limit is proportional to the temperature in degC, as in the maker's rule that Berruti et al. report
-for their stack: 2 A for each degC, until 55 degC.</p>
+<p>The limit is proportional to the temperature in degC, as in the maker's rule that Berruti reports
+for a microgrid stack: 2 A for each degC, until 55 degC.</p>
 </html>"));
 end ColdLimit;

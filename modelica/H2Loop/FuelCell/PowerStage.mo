@@ -44,6 +44,8 @@ protected
   Units.Ratio trial_load(start=0.1) "Unknown of the power balance";
   Units.Ratio load "Stack current over rated current";
 equation
+  assert(rated_current_density < limiting_current_density and rated_cell_voltage > 0,
+    "The polarization curve gives no power at rated_current_density: lower it");
   voltage_at_limit = efficiency_factor*cellVoltage(current_limit/area, cell_temperature,
     transfer_coefficient, exchange_current_density, crossover_current_density, area_resistance,
     concentration_coefficient, limiting_current_density, activation_energy, conduction_energy) - cell_wear;
@@ -54,6 +56,6 @@ equation
 <p>A model that extends this one gives equations for <code>drawn_power</code>, <code>cell_temperature</code>,
 <code>cell_wear</code> and <code>current_limit</code>.</p>
 <p>The power balance is implicit in the current. Outside the allowed currents it continues as a rising straight
-line, so that it has a root for any power and no iterate reaches the falling side of the power curve.</p>
+line, so that it has a root for any power and the cells are never evaluated beyond their current limit.</p>
 </html>"));
 end PowerStage;
