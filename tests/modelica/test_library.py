@@ -10,10 +10,10 @@ from fmpy.validation import validate_fmu
 from plant_rig import Rig, fmu_path
 
 from h2loop.catalogue import entry
+from h2loop.paths import LIBRARY
 from h2loop.systems.hybrid.roles import STACK, STORAGE
 from h2loop.units import conversion
 
-LIBRARY = Path(__file__).resolve().parents[2] / "modelica" / "H2Loop"
 BENCHES = {
     "stack": (150, ["initial_temperature", "initial_wear"], ["power_set", "run", "availability"]),
     "battery": (1400, ["capacity", "max_power", "soc_initial"], ["power_set"]),
