@@ -1,0 +1,128 @@
+"""What the rule-based controllers share: smoothing, hysteresis, staging and the storage's limits."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from h2ems.arrays import Floats
+from h2ems.control import Decision, Memory
+from h2ems.controllers.loading import Loading
+from h2ems.controllers.options import require_fraction, require_positive
+from h2ems.controllers.reserve import Outlook, Reserve
+from h2ems.controllers.staging import Staging
+from h2ems.mission import Mission, Observation
+
+REVIEWS = 8  # of the staging, in one recovery time
+PLAY = 0.5  # the backlash, as a share of the power that crosses the SOC band in one recovery time
+
+
+class Follower(ABC):
+    """Follows the total power that `_wanted_kw` asks for, as far as that is safe and worth its wear."""
+
+    def __init__(self, smoothing_s: float | None, soc_target: float | None, soc_band: float | None) -> None:
+        require_positive(smoothing_s=smoothing_s)
+        require_fraction(soc_target=soc_target, soc_band=soc_band)
+        self._options = smoothing_s, soc_target, soc_band
+        self.memory: Memory = {}
+
+    def reset(self, mission: Mission) -> None:
+        self._staging, self._reserve = Staging(mission), Reserve(mission)
+        reserve, (smoothing_s, soc_target, soc_band) = self._reserve, self._options
+        self._hold_steps = mission.hold_steps
+        self._smoothing_s = smoothing_s or reserve.autonomy_s
+        self._recovery_s = reserve.autonomy_s
+        self._soc_target = reserve.soc_target if soc_target is None else soc_target
+        self._soc_band = reserve.soc_band if soc_band is None else soc_band
+        self._split: tuple[Loading | None, float, Floats] = None, 0.0, np.empty(0)
+        self.memory = {}
+
+    @abstractmethod
+    def _wanted_kw(self, demand_kw: float, soc: float) -> float:
+        """The stacks' total power for this smoothed demand and SOC."""
+
+    def step(self, observation: Observation) -> Decision:
+        memory, staging, limit_kw = self.memory, self._staging, observation.stack_limit_kw
+        if memory.get("next_step") != observation.step:
+            self._take_over(observation)
+        outlook = self._reserve.outlook(observation)
+        loading = staging.loading(memory["on"], limit_kw)
+        total_kw = self._followed_kw(observation.soc, outlook)
+        low_kw, high_kw = self._reserve.landing_kw(observation.soc, memory["smoothed_kw"], outlook)
+        memory["total_kw"] = total_kw = max(min(total_kw, high_kw), low_kw, 0.0)
+        if observation.time_s >= memory["review_s"]:
+            loading = self._restaged(loading, total_kw, observation, outlook)
+        loading = staging.within(loading, limit_kw, outlook.least_kw, outlook.most_kw)
+        total_kw = max(min(self._spared_kw(total_kw, loading, observation.soc), high_kw), low_kw)
+        total_kw = min(max(total_kw, outlook.least_kw), outlook.most_kw)
+        total_kw = min(max(total_kw, loading.least_kw), loading.most_kw)
+        if self._split[:2] != (loading, total_kw):
+            self._split = loading, total_kw, loading.split(total_kw)
+        setpoints = staging.setpoints(
+            self._split[2], loading.on, memory["power_kw"], limit_kw, outlook.hold_s
+        )
+        memory["on"], memory["power_kw"] = loading.on, setpoints["power_kw"]
+        memory["next_step"] = observation.step + self._hold_steps
+        soc = self._reserve.soc_after(observation, outlook, total_kw)
+        return Decision(setpoints, prediction={"soc": soc})
+
+    def _take_over(self, observation: Observation) -> None:
+        """Carry on from what the stacks are doing, at the start or after another controller."""
+        total_kw = float(observation.stack_power_kw.sum())
+        self.memory.update(
+            on=observation.stack_on.copy(),
+            power_kw=observation.stack_power_kw.copy(),
+            total_kw=total_kw,
+            smoothed_kw=total_kw,
+            review_s=observation.time_s,
+            regret=np.zeros(2),
+            side=0,
+        )
+
+    def _followed_kw(self, soc: float, outlook: Outlook) -> float:
+        """The wanted power, behind a backlash: small swings of it are not worth the wear of following."""
+        memory = self.memory
+        weight = min(outlook.hold_s / self._smoothing_s, 1.0)
+        memory["smoothed_kw"] += weight * (outlook.demand_kw - memory["smoothed_kw"])
+        wanted_kw = self._wanted_kw(memory["smoothed_kw"], soc)
+        play_kw = PLAY * self._soc_band * self._reserve.kj_per_soc / self._recovery_s
+        total_kw = min(max(memory["total_kw"], wanted_kw - play_kw), wanted_kw + play_kw)
+        return max(float(total_kw), 0.0)
+
+    def _spared_kw(self, total_kw: float, loading: Loading, soc: float) -> float:
+        """Keep the stacks out of idling and high load, until the SOC leaves its band on that side."""
+        error, side = soc - self._soc_target, self.memory["side"]
+        if abs(error) > self._soc_band:
+            side = 1 if error > 0 else -1
+        elif error * side < 0:
+            side = 0
+        self.memory["side"] = side
+        if side <= 0:
+            total_kw = max(total_kw, loading.normal_kw[0])
+        return total_kw if side < 0 else min(total_kw, loading.normal_kw[1])
+
+    def _restaged(
+        self, loading: Loading, total_kw: float, observation: Observation, outlook: Outlook
+    ) -> Loading:
+        """Start or stop stacks once the saving forgone, and that in sight, would pay for the switch."""
+        staging, limit_kw, memory = self._staging, observation.stack_limit_kw, self.memory
+        interval_s = max(self._recovery_s / REVIEWS, outlook.hold_s)
+        memory["review_s"] = observation.time_s + interval_s
+        if observation.soc < self._soc_target - self._soc_band:
+            loading = staging.within(loading, limit_kw, total_kw, np.inf)
+        regret = np.zeros(2)
+        for side, switch in enumerate((staging.more, staging.fewer)):
+            forgone = memory["regret"][side]
+            while (other := switch(loading, limit_kw)) and (side == 0 or other.most_kw > total_kw):
+                saving = self._cost_per_s(loading, total_kw) - self._cost_per_s(other, total_kw)
+                regret[side] = max(forgone + saving * interval_s, 0.0)
+                gain = min(forgone + saving * 2 * self._recovery_s, saving * outlook.remaining_s)
+                if gain <= staging.switch_cost(loading, other):
+                    break
+                loading, forgone, regret[side] = other, 0.0, 0.0
+        memory["regret"] = regret
+        return loading
+
+    def _cost_per_s(self, loading: Loading, total_kw: float) -> float:
+        """Power that these stacks cannot give is priced as if from a stack at its rating."""
+        stacks, short_kw = self._staging.stacks, max(total_kw - loading.most_kw, 0.0)
+        return float(stacks.cost_per_s(loading.split(total_kw), loading.on)) + short_kw * stacks.rated_per_kj
