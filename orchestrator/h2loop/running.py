@@ -154,6 +154,10 @@ def simulate(
     if controller is None and (choice := scenario.controller):
         options = choice.options | dict(assembly.controller_options)
         controller = make_controller(choice.kind, options, systems.controllers(scenario.system))
+    if controller is None and assembly.setpoints:
+        raise InputError(
+            f"{scenario.name}: connections start at the controller. Add [controller] with a kind."
+        )
     with Loop(assembly, scenario.hold_s, JournalWriter(journal, origin), origin.controller) as loop:
         if controller is None:
             loop.hold(assembly.steps)

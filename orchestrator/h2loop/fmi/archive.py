@@ -1,4 +1,4 @@
-"""The zip archive of an FMU: checked before anything is read from it, and unpacked once per content."""
+"""The zip archive of an FMU or an SSP: checked before anything is read, and unpacked once per content."""
 
 import shutil
 import stat
@@ -21,19 +21,24 @@ _HARMLESS_MB = 50  # below this, any compression is accepted
 
 
 @contextmanager
-def checked_archive(path: Path) -> Iterator[zipfile.ZipFile]:
+def checked_archive(path: Path, description: str = DESCRIPTION) -> Iterator[zipfile.ZipFile]:
     """The open archive, which is safe to unpack. Damage found while reading it is an `InputError`."""
     try:
         with zipfile.ZipFile(path) as archive:
-            _check_entries(path, archive.infolist())
-            _check_size(path, archive.infolist())
+            _check_entries(path, archive.infolist(), description)
+            _check_size(path, archive.infolist(), description)
             yield archive
     except (zipfile.BadZipFile, zlib.error, EOFError, UnicodeDecodeError) as error:
         raise InputError(
-            f"{path}: not an FMU's zip archive, or a damaged one ({error}). Export or copy it again."
+            f"{path}: not an {_kind(description)}'s zip archive, or a damaged one ({error}). "
+            "Export or copy it again."
         ) from None
     except NotImplementedError as error:
         raise InputError(f"{path}: cannot be unpacked ({error}). Zip it again with 'deflate'.") from None
+
+
+def _kind(description: str) -> str:
+    return "FMU" if description == DESCRIPTION else "SSP"
 
 
 def entry_name(entry: zipfile.ZipInfo) -> str:
@@ -47,7 +52,7 @@ def stays_inside(name: str) -> bool:
     return not path.anchor and ":" not in name and all(part.rstrip(" ") != ".." for part in path.parts)
 
 
-def _check_entries(path: Path, entries: list[zipfile.ZipInfo]) -> None:
+def _check_entries(path: Path, entries: list[zipfile.ZipInfo], description: str) -> None:
     for entry in entries:
         if entry.header_offset < 0:
             raise zipfile.BadZipFile("an entry lies before the start of the file")
@@ -62,23 +67,29 @@ def _check_entries(path: Path, entries: list[zipfile.ZipInfo]) -> None:
         if entry.flag_bits & 1:
             raise InputError(f"{path}: the archive is encrypted. Zip it again without a password.")
     names = [entry_name(entry) for entry in entries]
-    if DESCRIPTION not in names:
-        nested = next((name for name in names if name.endswith(f"/{DESCRIPTION}")), None)
-        remedy = f"It has {nested!r}: zip what is in that folder" if nested else "Export the model as an FMU"
-        raise InputError(f"{path}: not an FMU, since it has no {DESCRIPTION} at its top. {remedy}.")
+    if description not in names:
+        nested = next((name for name in names if name.endswith(f"/{description}")), None)
+        remedy = (
+            f"It has {nested!r}: zip what is in that folder"
+            if nested
+            else f"Export the model as an {_kind(description)}"
+        )
+        raise InputError(
+            f"{path}: not an {_kind(description)}, since it has no {description} at its top. {remedy}."
+        )
 
 
-def _check_size(path: Path, entries: list[zipfile.ZipInfo]) -> None:
+def _check_size(path: Path, entries: list[zipfile.ZipInfo], description: str) -> None:
     # zipfile never yields more than an entry declares, so the declared sizes can be trusted.
     unpacked_mb = sum(entry.file_size for entry in entries) / 1e6
-    description_mb = max(entry.file_size for entry in entries if entry_name(entry) == DESCRIPTION) / 1e6
+    description_mb = max(entry.file_size for entry in entries if entry_name(entry) == description) / 1e6
     compression = unpacked_mb * 1e6 / path.stat().st_size
     if len(entries) > MAX_FILES:
         fault = f"holds {len(entries):,} files, and the limit is {MAX_FILES:,}"
     elif unpacked_mb > MAX_UNPACKED_MB:
         fault = f"would unpack to {unpacked_mb:,.0f} MB, and the limit is {MAX_UNPACKED_MB:,} MB"
     elif description_mb > MAX_DESCRIPTION_MB:
-        fault = f"has a {DESCRIPTION} of {description_mb:,.0f} MB, and the limit is {MAX_DESCRIPTION_MB} MB"
+        fault = f"has a {description} of {description_mb:,.0f} MB, and the limit is {MAX_DESCRIPTION_MB} MB"
     elif unpacked_mb > _HARMLESS_MB and compression > MAX_COMPRESSION:
         fault = (
             f"would unpack to {unpacked_mb:,.0f} MB, {compression:,.0f} times its size, "
@@ -89,14 +100,14 @@ def _check_size(path: Path, entries: list[zipfile.ZipInfo]) -> None:
     raise InputError(f"{path}: too large. It {fault}. Export it again without the files it does not need.")
 
 
-def unpacked(path: Path, sha256: str) -> Path:
+def unpacked(path: Path, sha256: str, description: str = DESCRIPTION) -> Path:
     """The cache folder with the archive's files. It appears whole, and is never written over."""
     folder = cache_folder("unpacked") / sha256[:32]
     if folder.is_dir():
         return folder
     with tempfile.TemporaryDirectory(prefix=".", dir=folder.parent) as scratch:
         draft = Path(scratch, "fmu")
-        with checked_archive(path) as archive:
+        with checked_archive(path, description) as archive:
             for entry in archive.infolist():
                 _unpack_entry(path, archive, entry, draft)
         if file_sha256(path) != sha256:

@@ -28,7 +28,7 @@ class _Stage:
 
 class Plant:
     def __init__(self, wiring: Wiring, setpoints: Mapping[str, float], step_s: float) -> None:
-        self.step_s = step_s
+        self.step_s, self._guesses = step_s, wiring.guesses
         self.addresses: list[Address] = [(CONTROLLER, port) for port in setpoints]
         self.addresses += [(c.name, port) for stage in wiring.stages for c in stage for port in c.outputs]
         self.index = {address: index for index, address in enumerate(self.addresses)}
@@ -63,6 +63,17 @@ class Plant:
         return lambda: values[sources] * gain + offset
 
     def start(self) -> None:
+        """Start again until each component has begun with the true initial outputs of the others."""
+        guessed = [self.index[address] for address in self._guesses]
+        self.values[guessed] = list(self._guesses.values())
+        for _ in range(len(guessed) + 1):
+            self.close()
+            before = self.values[guessed]
+            self._start_stages()
+            if np.array_equal(before, self.values[guessed]):
+                return
+
+    def _start_stages(self) -> None:
         for stage in self._stages:
             self._feed(stage)
             inputs, outputs = stage.inputs, stage.outputs

@@ -1,7 +1,7 @@
 """The description of a co-simulation that a system hands to the master."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Literal, Protocol, TypeAlias
 
 from h2ems.arrays import Floats
@@ -61,3 +61,5 @@ class Wiring:
     stages: Sequence[Sequence[Component]]
     connections: Sequence[Connection]
     signals: Sequence[Signal]
+    # Outputs that may be read before their component has started, with a value to use until then.
+    guesses: Mapping[Address, float] = field(default_factory=dict)

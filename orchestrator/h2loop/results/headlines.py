@@ -27,6 +27,8 @@ _LABELS = {
 
 def label(key: str) -> tuple[str, str]:
     """The name and unit of a summary's dotted key: `unserved_kwh` is "Unserved" in kWh."""
+    if key.startswith("final."):  # a signal's own name
+        return f"{key.removeprefix('final.')} at the end", ""
     words = key.removeprefix("cost.").replace(".", "_").split("_")
     unit = UNITS[words.pop()] if len(words) > 1 and words[-1] in UNITS else ""
     name = " ".join(_WORDS.get(word, word) for word in words)

@@ -54,6 +54,9 @@ class Store:
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             lock.acquire()
+            while not Path(lock.lock_file).exists():  # its last holder removed it as we opened it
+                lock.release()
+                lock.acquire()
         except Timeout:
             raise _BusyError(
                 f"Another run is writing {self.path}. Wait for it, or give another output file."

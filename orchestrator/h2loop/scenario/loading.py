@@ -115,8 +115,8 @@ def _read(source: ScenarioSource) -> _Draft:
         return _Draft(_restore(result), str(result.path or result.name), Path.cwd())
     assert not isinstance(source, Result)
     path = find_scenario(source)
-    if path.suffix.lower() == ".ssp":
-        tables = {"name": path.stem, "system": "custom", "ssp": path.name}
+    if path.suffix.lower() == ".ssp":  # it gives no step, so start from one that suits most mechanics
+        tables = {"name": path.stem, "system": "custom", "ssp": path.name, "time": {"step_s": 0.001}}
         return _Draft(tables, str(source), path.absolute().parent)
     if path.stat().st_size > MAX_BYTES:
         raise InputError(
