@@ -1,0 +1,1 @@
+"""`export`: results as CSV, Parquet, Excel and MATLAB files."""
