@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from h2ems.arrays import Floats, Ints
+from h2ems.arrays import Bools, Floats, Ints
 from h2ems.dispatch.sweeps import Graph
 from h2ems.jit import kernel
 
 GAIN, CAP, NEED, LOSS, FLOOR, ROOM = range(6)  # see `energy_maps`
 COST, FULL, EMPTY, SCORE = range(4)  # a label's cost so far, most and least energy, and cost at the end
-ENERGY_BINS = 8
+ROAMERS = 1  # how many of the best labels try every total power, and every single switch
 
 
 class Guides(NamedTuple):
@@ -24,7 +24,8 @@ class Guides(NamedTuple):
     policy: NDArray[np.int32]
     prices: Floats  # by sweep and block: of the energy at the block's end
     offsets: Floats
-    first_states: Ints
+    paths: Ints  # by sweep and block
+    adjacent: Bools  # whether two commitments are at most one switch apart
 
 
 @kernel
@@ -63,29 +64,24 @@ def energy_maps(
 @kernel
 def beam_search(
     graph: Graph, node_cost: Floats, maps: Floats, toggles: Floats, guides: Guides,
-    width: int, per_kj: float, per_kj2: float,
+    width: int, per_kj: float, per_kj2: float, final_per_kj: float,
 ) -> tuple[Ints, Floats]:  # fmt: skip
     """Up to `width` paths, cheapest first, and their costs with the price of breaking the SOC limits.
 
-    A label may stay, step to the next node, or follow any guide. That splices the guides' paths freely.
+    A label may stay, step to the next node, follow any guide's policy, or join any guide's path.
     """
     blocks, sweeps, (_, commitments, nodes) = len(node_cost), len(guides.prices), graph.per_s.shape
     states, parents = np.zeros((blocks, width), np.int64), np.zeros((blocks, width), np.int64)
     labels, count = np.zeros((width, 4)), 1
-    room = max(width * (sweeps + 3), len(guides.first_states))
+    room = width * (2 * sweeps + 3) + ROAMERS * commitments * nodes
     child, child_state, child_parent = np.empty((room, 4)), np.empty(room, np.int64), np.empty(room, np.int64)
-    seen = np.full(commitments * nodes, -1)
+    seen, moves = np.full(commitments * nodes, -1), np.empty(room, np.int64)
     for block in range(blocks):
         children = 0
         for label in range(count):
             here = states[block - 1, label]
-            for move in range(sweeps + 3 if block else len(guides.first_states)):
-                if block == 0:
-                    state = guides.first_states[move]
-                elif move < sweeps:
-                    state = guides.policy[move, block - 1, here]
-                else:
-                    state = here - here % nodes + min(max(here % nodes + move - sweeps - 1, 0), nodes - 1)
+            running, at = here // nodes, here % nodes
+            for state in successors(guides, block, here, label < ROAMERS, moves):
                 if seen[state] == block * width + label:
                     continue
                 seen[state] = block * width + label
@@ -95,15 +91,15 @@ def beam_search(
                 if block == 0:
                     cost += graph.start_price[state]
                 else:
-                    cost += toggles[here // nodes, commitment]
-                    cost += graph.change_per_kw * abs(graph.nodes_kw[node] - graph.nodes_kw[here % nodes])
+                    cost += toggles[running, commitment]
+                    cost += graph.change_per_kw * abs(graph.nodes_kw[node] - graph.nodes_kw[at])
                 full, empty = labels[label, FULL], labels[label, EMPTY]
                 short = max(maps[block, node, NEED] - full, 0.0)
                 over = max(empty - maps[block, node, ROOM], 0.0)
                 cost += (short + over) * (per_kj + per_kj2 * (short + over))
                 full = min(full + short + maps[block, node, GAIN], maps[block, node, CAP])
                 empty = max(empty - over + maps[block, node, LOSS], maps[block, node, FLOOR])
-                rest = -np.inf if block < blocks - 1 else 0.0
+                rest = -np.inf if block < blocks - 1 else -final_per_kj * full
                 for sweep in range(sweeps if block < blocks - 1 else 0):
                     price = guides.prices[sweep, block]
                     worth = price * (full if price > 0 else empty)
@@ -124,33 +120,63 @@ def beam_search(
         ancestor = label
         for block in range(blocks - 1, -1, -1):
             paths[label, block], ancestor = states[block, ancestor], parents[block, ancestor]
-    return paths, labels[:count, COST]
+    return paths, labels[:count, SCORE]
+
+
+@kernel
+def successors(guides: Guides, block: int, here: int, roams: bool, moves: Ints) -> Ints:
+    """The states to try in `block`, after the state `here`. They are written to `moves`."""
+    commitments = len(guides.adjacent)
+    nodes, count = guides.policy.shape[2] // commitments, 0
+    running, at = here // nodes, here % nodes
+    for sweep in range(len(guides.paths) if block else 0):
+        moves[count], moves[count + 1] = guides.policy[sweep, block - 1, here], guides.paths[sweep, block]
+        count += 2
+    for node in range(max(at - 1, 0), min(at + 2, nodes)):
+        moves[count] = running * nodes + node
+        count += 1
+    if roams:
+        for commitment in range(commitments):
+            if block == 0 or guides.adjacent[running, commitment]:
+                for node in range(nodes):
+                    moves[count] = commitment * nodes + node
+                    count += 1
+    return moves[:count]
 
 
 @kernel
 def select(labels: Floats, states: Ints, width: int, commitments: int, nodes: int) -> Ints:
-    """The best labels, in order, with quotas by state, commitment and energy that keep them varied."""
+    """Up to `width` labels, best first.
+
+    A score is a bound that flatters some kinds of label, so places are kept for the best of each
+    commitment, of each band of energy and of each state, before the rest go by score alone.
+    """
+    order = np.argsort(labels[:, SCORE].copy())
+    energy_kj = labels[:, FULL] + labels[:, EMPTY]
     lowest, highest = np.inf, -np.inf
-    for label in range(len(labels)):
-        lowest, highest = min(lowest, labels[label, FULL]), max(highest, labels[label, FULL])
-    bin_kj = (highest - lowest) / ENERGY_BINS + 1e-9
-    by_commitment, by_energy = np.zeros(commitments, np.int64), np.zeros(ENERGY_BINS + 1, np.int64)
-    kept, count = np.empty(width, np.int64), 0
-    for label in np.argsort(labels[:, SCORE].copy()):
-        commitment, level = states[label] // nodes, int((labels[label, FULL] - lowest) / bin_kj)
-        if by_commitment[commitment] >= width // 2 or (
-            by_commitment[commitment] and by_energy[level] >= width // 4
-        ):
-            continue
-        alike = 0
-        for other in kept[:count]:
-            if states[other] == states[label]:
-                alike += width if abs(labels[other, FULL] - labels[label, FULL]) < bin_kj / 200 else 1
-        if alike < width // 8:
+    for label in order[: 8 * width]:
+        lowest, highest = min(lowest, energy_kj[label]), max(highest, energy_kj[label])
+    bands, span_kj = width // 4, highest - lowest + 1e-9
+    chosen, count = np.zeros(len(order), np.bool_), 0
+    for turn in range(4):
+        taken = np.zeros(max(commitments * nodes, bands + 1), np.bool_)
+        places, last = (width // 4, width // 2, 3 * width // 4, width)[turn], -1
+        for label in order:
+            if count >= places:
+                break
+            if turn < 3:
+                band = min(max(int((energy_kj[label] - lowest) / span_kj * bands), 0), bands)
+                kind = (states[label] // nodes, band, states[label])[turn]
+                wanted, taken[kind] = not taken[kind], True
+            else:
+                twin = last >= 0 and states[last] == states[label]
+                wanted, last = not (twin and abs(energy_kj[label] - energy_kj[last]) < 1e-6 * span_kj), label
+            if wanted and not chosen[label]:
+                chosen[label] = True
+                count += 1
+    kept, count = np.empty(count, np.int64), 0
+    for label in order:
+        if chosen[label]:
             kept[count] = label
             count += 1
-            by_commitment[commitment] += 1
-            by_energy[level] += 1
-            if count == width:
-                break
-    return kept[:count]
+    return kept

@@ -7,7 +7,9 @@ from h2ems.arrays import Floats
 from h2ems.dispatch.lattice import NONE_CLOSED, Lattice, Sweep
 from h2ems.dispatch.sweeps import close_cells
 
-PROBES = (0.0, -0.3, 0.3, -1.0, 1.0, -3.0, 5.0, -40.0, 40.0, -1000.0, 1000.0)  # times the hydrogen in a kJ
+# Prices at which to probe, as multiples of the hydrogen in a kJ: added to the best so far, and on their own.
+NEAR_PROBES = (0.0, -0.1, 0.1, -0.4, 0.4, -1.5, 1.5)
+FLAT_PROBES = (0.0, 0.7, 1.05, 1.4, 2.2, -1.0, -3.0, 6.0, -30.0, 30.0, -1000.0, 1000.0)
 SMOOTHING = 0.6  # how far each new set of prices stays with the best so far
 
 
@@ -85,11 +87,12 @@ class Bound:
         drop[watched] = (low - high) * money / kj
         return mix.fun * money, np.ascontiguousarray(drop[::-1].cumsum()[::-1])
 
-    def close(self, ceiling: float) -> None:
+    def close(self, ceiling: float, stretch: float) -> None:
         """Close the cells that some prices show to be of use only to schedules above `ceiling`.
 
         The dual may mix a dear path with a cheap one that breaks the limits, and so pay a tenth of a start.
-        Each cell gets the prices that suit it, which rules out the dear paths and so the mix.
+        Each cell gets the prices that suit it, which rules out the dear paths and so the mix. Another
+        `stretch` probes at other prices.
         """
         lattice, base = self.lattice, self.prices
         if self._closed is NONE_CLOSED:
@@ -98,10 +101,9 @@ class Bound:
             )
             self._closed[..., [0, -1]] = True
         self._ceiling = min(self._ceiling, ceiling)
-        per_kj = lattice.course.stacks.per_kj
-        for prices in [base + offset * per_kj for offset in PROBES] + [
-            base * scale for scale in (0.0, 0.5, 2.0)
-        ]:
+        per_kj = lattice.course.stacks.per_kj * stretch
+        probes = [base + offset * per_kj for offset in NEAR_PROBES]
+        for prices in probes + [np.full(len(base), price * per_kj) for price in FLAT_PROBES]:
             sweep = self.try_prices(prices)
             if self.value >= self._ceiling:
                 return

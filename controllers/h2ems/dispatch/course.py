@@ -9,6 +9,7 @@ from h2ems.arrays import Bools, Floats, Ints
 from h2ems.costs import THRESHOLD_TOLERANCE, soc_value, wear_prices
 from h2ems.curves import Quadratic
 from h2ems.dispatch.check import soc_limits
+from h2ems.dispatch.holds import bridged
 from h2ems.dispatch.problem import Problem, ramp_limits_kw
 from h2ems.errors import DispatchError
 from h2ems.model import HybridModel
@@ -72,6 +73,8 @@ class Course:
     storage_wear: Quadratic
     power_initial_kw: Floats
     on_initial: Bools
+    final_per_kj: float = 0.0  # what the energy left at the end is worth
+    miss_per_kj2: float = 0.0  # if set, the limits on energy are soft, and a miss costs this times its square
 
     @classmethod
     def of(cls, problem: Problem) -> "Course":
@@ -120,15 +123,7 @@ class Course:
         """The first blocks of about `count` equal stretches, with more where the storage could not bridge one."""
         firsts = np.arange(0, self.blocks, -(-self.blocks // max(count, 1)))
         served_kj = np.add.reduceat(self.demand_kw.clip(0) * self.seconds, self.edges[:-1])
-        while len(firsts) < self.blocks:
-            mean_kw = np.add.reduceat(served_kj, firsts) / np.add.reduceat(self.block_s, firsts)
-            tight = np.maximum.reduceat(self.least_kw, firsts) > mean_kw
-            tight |= np.minimum.reduceat(self.most_kw, firsts) < mean_kw
-            halves = np.diff(firsts, append=self.blocks) // 2 * tight
-            if not halves.any():
-                break
-            firsts = np.union1d(firsts, firsts + halves)
-        return firsts
+        return bridged(firsts, served_kj, self.block_s, self.least_kw, self.most_kw, self.blocks)
 
     def merged(self, firsts: Ints) -> "Course":
         """The same course with longer blocks, which begin at the blocks `firsts`."""
@@ -150,7 +145,13 @@ class Course:
         toggles = np.diff(on, axis=0, prepend=self.on_initial[None])
         switching = (change_kw * stacks.change_per_kw + toggles * stacks.per_toggle).sum()
         wear = (self.storage_wear(np.abs(storage_kw)) * self.seconds).sum()
-        return float((per_s.sum(axis=1) * self.block_s).sum() + switching + wear)
+        energy_kj = -np.cumsum(storage_kw * self.seconds)
+        energy = self.miss_per_kj2 * (self.miss_kj(energy_kj) ** 2).sum() - self.final_per_kj * energy_kj[-1]
+        return float((per_s.sum(axis=1) * self.block_s).sum() + switching + wear + energy)
+
+    def miss_kj(self, energy_kj: Floats) -> Floats:
+        """How far the energy is outside its limits, by sample."""
+        return np.maximum(np.maximum(self.energy_low_kj - energy_kj, energy_kj - self.energy_high_kj), 0.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from h2ems.dispatch.course import IDLE, NORMAL, Course, Stacks
 from h2ems.dispatch.sharing import cheapest_shares, lower_at_nodes, split_totals
 
 MARKED_COMMITMENTS = 12  # how many commitments get their thresholds on the grid
+MARKED_IDLE_LEVELS = 81
 MARKED_BOUNDS = 8  # and how many of the tightest bounds on total power
 
 
@@ -127,11 +128,13 @@ class Fleet:
             [_spread(self.on, MARKED_COMMITMENTS), _spread(_changes(known_on), MARKED_COMMITMENTS)]
         )
         limit_kw = _spread(self.limit_kw, 3)
-        lower_kw = on @ stacks.low_kw[:, [IDLE, NORMAL]]
+        # Surplus stacks idle one by one, so every count's idle threshold is a resting place.
+        idle_kw = _spread(self.on, MARKED_IDLE_LEVELS) @ stacks.low_kw[:, NORMAL]
+        lower_kw = np.append(on @ stacks.low_kw[:, [IDLE, NORMAL]], idle_kw)
         upper_kw = on @ np.vstack([np.minimum(stacks.high_kw[:, NORMAL], limit_kw), limit_kw]).T
         least_kw, most_kw = np.sort(course.least_kw), np.sort(course.most_kw)
         narrow = course.most_kw - course.least_kw < 2 * spacing * np.maximum(course.most_kw, knee * unit_kw)
-        lower_kw = np.concatenate([lower_kw.ravel(), least_kw[-MARKED_BOUNDS:], course.least_kw[narrow]])
+        lower_kw = np.concatenate([lower_kw, least_kw[-MARKED_BOUNDS:], course.least_kw[narrow]])
         upper_kw = np.concatenate([upper_kw.ravel(), most_kw[:MARKED_BOUNDS]])
         known_kw = _spread(_changes(known_kw.round(6)), 4 * MARKED_BOUNDS)
         if self.relaxed:

@@ -51,3 +51,21 @@ def halved(hold_steps: Ints) -> Ints:
     """Each interval cut in two, where it has more than one step."""
     halves = np.column_stack([hold_steps - hold_steps // 2, hold_steps // 2]).ravel()
     return halves[halves > 0]
+
+
+def bridged(
+    firsts: Ints, served_kj: Floats, seconds: Floats, least_kw: Floats, most_kw: Floats, count: int
+) -> Ints:
+    """Halve the stretches of intervals that begin at `firsts`, until each allows its mean demand as a total.
+
+    The earliest are cut first, and no more than `count` are made.
+    """
+    while len(firsts) < count:
+        mean_kw = np.add.reduceat(served_kj, firsts) / np.add.reduceat(seconds, firsts)
+        tight = np.maximum.reduceat(least_kw, firsts) > mean_kw
+        tight |= np.minimum.reduceat(most_kw, firsts) < mean_kw
+        halves = np.diff(firsts, append=len(seconds)) // 2 * tight
+        if not halves.any():
+            break
+        firsts = np.union1d(firsts, (firsts + halves)[halves > 0][: count - len(firsts)])
+    return firsts

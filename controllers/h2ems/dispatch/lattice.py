@@ -79,8 +79,7 @@ class Lattice:
         value, path = sweep_back(self.graph, node_cost, closed, to_go, policy)
         total_kw = nodes_kw[path % len(nodes_kw)][course.block_of]
         drawn_kj = storage_path(course.demand_kw, total_kw, prices, *self.storage) * course.seconds
-        drop = prices.copy()
-        drop[:-1] -= prices[1:]
+        drop = prices - np.append(prices[1:], course.final_per_kj)
         limits = drop * np.where(drop > 0, course.energy_low_kj, course.energy_high_kj)
         to_end = limits[::-1].cumsum()[::-1]
         return Sweep(

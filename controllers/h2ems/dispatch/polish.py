@@ -25,11 +25,11 @@ class Detail:
 
 
 def polish(
-    course: Course, power_kw: Floats, on: Bools, detail: Detail, per_kj2: float = 0.0, *, regimes: bool = True
+    course: Course, power_kw: Floats, on: Bools, detail: Detail, *, regimes: bool = True
 ) -> Solution | None:
     """The best powers near these set points, within their regimes unless `regimes` is false.
 
-    Limits on energy and total power give way if they must; energy beyond them costs `per_kj2`, if given.
+    Limits on energy and total power give way if they must.
     """
     stacks = course.stacks
     if course.ramps_bind:
@@ -51,16 +51,15 @@ def polish(
 
     slack_kj, slack_kw = TOLERANCE * stacks.kj_per_soc, TOLERANCE * stacks.rated_kw.max()
     while True:
-        answer = _solve(segments, cohort, low_kw[begins], high_kw[begins], on[begins], cuts, per_kj2)
+        answer = _solve(segments, cohort, low_kw[begins], high_kw[begins], on[begins], cuts)
         if answer is None:
             return None
         held_kw, storage_kw, prices = answer
-        energy_kj = -np.cumsum(storage_kw * course.seconds)
-        beyond_kj = np.maximum(course.energy_low_kj - energy_kj, energy_kj - course.energy_high_kj).clip(0)
+        beyond_kj = course.miss_kj(-np.cumsum(storage_kw * course.seconds))
         breached = (beyond_kj > slack_kj) | (-storage_kw > course.charge_kw + slack_kw)
         hidden = breached & ~(cuts & np.append(cuts[1:], True))
         unavoidable = (beyond_kj[np.append(cuts[1:], True)] > slack_kj).any()
-        if per_kj2 or unavoidable or not hidden.any():
+        if course.miss_per_kj2 or unavoidable or not hidden.any():
             break
         cell_of = cuts.cumsum()
         cuts |= np.isin(cell_of, cell_of[hidden])
@@ -93,7 +92,7 @@ def _within_ramps(course: Course, power_kw: Floats, on: Bools) -> tuple[Floats, 
 
 
 def _solve(
-    course: Course, cohort: Ints, low_kw: Floats, high_kw: Floats, on: Bools, cuts: Bools, per_kj2: float
+    course: Course, cohort: Ints, low_kw: Floats, high_kw: Floats, on: Bools, cuts: Bools
 ) -> tuple[Floats, Floats, Floats] | None:
     """Set points by block and stack; storage power and energy price by sample."""
     stacks, wear, program = course.stacks, course.storage_wear, Program()
@@ -149,8 +148,10 @@ def _solve(
     program.at_most(0, (1, storage[braking]), (1, total[block[braking]]))
     program.at_most(course.charge_kw / kw, (-1, storage[braking]), (-1, outside[block[braking]]))
 
-    energy = program.variables(len(firsts))
-    beyond = program.variables(len(firsts), 0.0 if per_kj2 else HARD, per_kj2 * kj**2 / money)
+    energy = program.variables(len(firsts), (lasts == lasts[-1]) * -course.final_per_kj * kj / money)
+    beyond = program.variables(
+        len(firsts), 0.0 if course.miss_per_kj2 else HARD, course.miss_per_kj2 * kj**2 / money
+    )
     balance = program.equal(0, (1, energy), (-1, np.append(-1, energy[:-1])), (cell_s * kw / kj, storage))
     program.at_most(0, (-1, beyond))
     program.at_most(-course.energy_low_kj[lasts] / kj, (-1, energy), (-1, beyond))

@@ -19,7 +19,7 @@ RELATIVE_GAP = 1e-5
 def solve_reference(problem: Problem, solver: str = "scip", time_limit_s: float = TIME_LIMIT_S) -> Schedule:
     """The optimum, or the best schedule found in the time limit, with the solver's own bound."""
     solution, bound = solve_miqp(Course.of(problem), solver, time_limit_s=time_limit_s)
-    return Schedule.from_holds(problem, solution.power_kw, solution.on, solution.storage_kw, bound)
+    return Schedule.from_holds(problem, solution.power_kw, solution.on, solution.storage_kw, max(bound, 0.0))
 
 
 def solve_miqp(
@@ -41,6 +41,7 @@ def solve_miqp(
     toggles = on - cp.vstack([course.on_initial[None].astype(float), on])[:-1]
     dumped_kw = total_kw[course.block_of] + storage_kw - course.demand_kw
     energy_kj = -base_kw * cp.cumsum(cp.multiply(course.seconds, storage))
+    miss_kj = base_kw * cp.Variable(storage.size) if course.miss_per_kj2 else cp.Constant(0.0)
     rise_kw, fall_kw = (np.minimum(ramp_kw, 2 * rated_kw) for ramp_kw in course.ramps_kw)
 
     constraints = [
@@ -49,8 +50,8 @@ def solve_miqp(
         storage_kw >= -course.charge_kw,  # (23)
         total_kw >= course.least_kw,
         total_kw <= course.most_kw,
-        energy_kj >= course.energy_low_kj,  # (24), (25)
-        energy_kj <= course.energy_high_kj,
+        energy_kj + miss_kj >= course.energy_low_kj,  # (24), (25)
+        energy_kj - miss_kj <= course.energy_high_kj,
         power_kw <= each(course.limit_kw, on),  # (28)
         on <= (course.limit_kw > 0),
         idle + high <= on,  # (27) and (36) to (39), tied to the on state
@@ -76,8 +77,13 @@ def solve_miqp(
         + each(block_s * stacks.regime_per_s[:, HIGH], high)  # (41)
     )
     per_s = wear.constant + wear.linear * cp.abs(storage_kw) + wear.square * base_kw**2 * cp.square(storage)
+    energy = (
+        course.miss_per_kj2 * cp.sum_squares(miss_kj) - course.final_per_kj * energy_kj[-1]
+    )  # for the MPC
     money = stacks.per_kj * base_kw * float(course.block_s.mean())
-    miqp = cp.Problem(cp.Minimize((cp.sum(per_block) + course.seconds @ per_s) / money), constraints)  # (17)
+    miqp = cp.Problem(
+        cp.Minimize((cp.sum(per_block) + course.seconds @ per_s + energy) / money), constraints
+    )  # (17)
     bound = _run(miqp, solver, time_limit_s, node_limit) * money
 
     # Round away the solver's tolerances, which would put a stack on the wrong side of a threshold.
@@ -123,4 +129,4 @@ def _run(miqp: cp.Problem, solver: str, time_limit_s: float | None, node_limit: 
         if scip
         else stats.ObjVal - stats.ObjBound
     )
-    return max(float(miqp.value - gap), 0.0)
+    return float(miqp.value - gap)

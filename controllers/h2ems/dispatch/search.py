@@ -32,13 +32,17 @@ class Search:
         )
         free = np.zeros(len(base))
         self._node_cost = storage_costs(*samples, free, graph.nodes_kw, *lattice.storage) + lattice.fixed_cost
-        on = lattice.fleet.on
+        on, (less, more, _) = lattice.fleet.on, lattice.fleet.switches.T
+        self._adjacent = np.eye(len(on), dtype=bool)
+        self._adjacent[less, more] = self._adjacent[more, less] = True
         self._toggles = (on[:, None] != on) @ course.stacks.per_toggle
 
     def _next_offset(self, offsets: Floats, last_price: float) -> float | None:
         """Where the dual's tangents from the two sides of its maximum meet."""
         course, dual = self.lattice.course, np.array([sweep.dual for sweep in self.sweeps])
-        aim_kj = np.where(last_price + offsets > 0, course.energy_low_kj[-1], course.energy_high_kj[-1])
+        aim_kj = np.where(
+            last_price + offsets > course.final_per_kj, course.energy_low_kj[-1], course.energy_high_kj[-1]
+        )
         slope = aim_kj - np.array([sweep.energy_kj[-1] for sweep in self.sweeps])
         if not slope.min() < 0 < slope.max():
             return None
@@ -50,20 +54,27 @@ class Search:
         offset = float(rise / (slope[left] - slope[right]))
         return offset if np.abs(offsets - offset).min() > 1e-3 * course.stacks.per_kj else None
 
-    def paths(self, width: int, per_kj: float, per_kj2: float = 0.0) -> tuple[Ints, Floats]:
-        """Paths and their costs, cheapest first, with energy beyond the limits charged at these prices."""
-        lattice, course, nodes = self.lattice, self.lattice.course, len(self.lattice.nodes)
+    def paths(self, width: int, per_kj: float) -> tuple[Ints, Floats]:
+        """Paths and their costs, cheapest first, with energy beyond the limits charged `per_kj` more."""
+        lattice, course = self.lattice, self.lattice.course
         # A price far above that of a breach would foresee dead ends that are cheap to pass.
-        ceiling = np.inf if per_kj2 else per_kj
+        ceiling = np.inf if course.miss_per_kj2 else per_kj
         ends, count = course.edges[1:] - 1, len(self.sweeps)
         prices = np.array([sweep.prices[ends] for sweep in self.sweeps])
         offsets = np.array([sweep.limits_to_go[ends] for sweep in self.sweeps])
         offsets[np.abs(prices[:, -1]) > ceiling] = -np.inf
-        firsts = np.array([sweep.path[0] for sweep in self.sweeps])
-        first_states = (np.unique(firsts // nodes)[:, None] * nodes + np.arange(nodes)).ravel()
-        guides = Guides(self._to_go[:count], self._policy[:count], prices, offsets, first_states)
+        paths = np.array([sweep.path for sweep in self.sweeps])
+        guides = Guides(self._to_go[:count], self._policy[:count], prices, offsets, paths, self._adjacent)
         return beam_search(
-            lattice.graph, self._node_cost, self._maps, self._toggles, guides, width, per_kj, per_kj2
+            lattice.graph,
+            self._node_cost,
+            self._maps,
+            self._toggles,
+            guides,
+            width,
+            per_kj,
+            course.miss_per_kj2,
+            course.final_per_kj,
         )
 
     def set_points(self, path: Ints) -> tuple[Floats, Bools]:

@@ -31,7 +31,9 @@ def solve(problem: Problem) -> Schedule:
 
 def _optimise(problem: Problem) -> Schedule:
     if has_operating_points(problem.model):
-        raise DispatchError("The MIQP needs quadratic hydrogen curves and a storage without a loss table.")
+        from h2ems.points.fast import solve_points
+
+        return solve_points(problem)
     if problem.solver != "auto":
         from h2ems.dispatch.reference import solve_reference
 

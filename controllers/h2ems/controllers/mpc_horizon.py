@@ -1,0 +1,203 @@
+"""Poses the MPC's problem: the future in blocks that grow with distance, with what the linear model lacks."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from h2ems.arrays import Bools, Floats, Ints
+from h2ems.controllers.mpc_plant import StorageLosses, warming_kw
+from h2ems.curves import Quadratic
+from h2ems.dispatch.course import Course, Stacks
+from h2ems.dispatch.holds import bridged, feasible_steps, longest_hold_steps, steady_steps
+from h2ems.mission import Mission, Observation
+
+MAX_LOOKAHEAD_STEPS = 7200  # so that a solve costs the same however long the mission
+TAIL_BLOCKS = 4  # for the rest of the mission, beyond the forecast
+SOC_MARGIN = 0.002  # kept from the SOC range; half of it from the final window
+SOC_MISS = 0.002  # a miss of the SOC limits by this much is as dear as a start
+RECOVERY_S = 120.0  # an SOC outside its margin is brought back over this time
+POWER_MARGIN = 0.02  # of the storage's power, kept for the stacks' lag
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """What the MPC believes now."""
+
+    observation: Observation
+    soc: float
+    power_kw: Floats  # the set points in force, which the stacks may still be trailing
+    on: Bools
+    demand_kw: Floats  # by step, over the horizon
+    beyond_kw: float  # the mean demand after it
+    surprise_kw: float  # by how much the demand has lately exceeded its forecast
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Set points by block, and the SOC at each block's edge."""
+
+    steps: Ints  # the edges, counted from the mission's start
+    power_kw: Floats
+    on: Bools
+    soc: Floats
+
+    def blocks_at(self, steps: Ints) -> Ints:
+        return np.searchsorted(self.steps[1:-1], steps, side="right")
+
+
+class Horizon:
+    def __init__(self, mission: Mission, blocks: int, samples: int) -> None:
+        """The far future gets `blocks` to twice as many blocks, and each block up to `samples` samples."""
+        model, settings, step_s = mission.model, mission.settings, mission.step_s
+        self._mission, self._storage, self._blocks, self._samples = mission, model.storage, blocks, samples
+        stacks = self.stacks = Stacks(
+            model, settings.threshold_margin, settings.stack_control == "collective"
+        )
+        self._response_steps = math.ceil(max(g.start_s + 3 * g.lag_s for g in model.groups) / step_s)
+        shortest = longest_hold_steps(mission) + self._response_steps
+        wanted = math.ceil((settings.horizon_s or mission.duration_s) / step_s)
+        self.steps = max(min(wanted, MAX_LOOKAHEAD_STEPS), shortest)
+        self.losses = StorageLosses(model.storage)
+        wear = model.storage.wear_per_s
+        self._wear = Quadratic(wear.constant, wear.linear, wear.square + stacks.per_kj * self.losses.per_kw2)
+        miss_kj = SOC_MISS * stacks.kj_per_soc
+        start = stacks.per_toggle.sum() if stacks.collective else stacks.per_toggle.max()
+        self._miss_per_kj2 = float(start + 20 * stacks.per_kj * miss_kj) / miss_kj**2
+
+    def course(self, now: Situation, plan: Plan | None) -> tuple[Course, Ints, Floats]:
+        """The problem, the step at each block's edge, and the energy by sample that its balance leaves out."""
+        mission, stacks, step = self._mission, self.stacks, now.observation.step
+        known, left = len(now.demand_kw), mission.steps - step
+        tail = np.unique(np.linspace(known, left, TAIL_BLOCKS + 1).round().astype(np.int64))[1:]
+        # From here an entry is a step of the horizon or a block of the tail, and `ends` counts steps.
+        ends = np.append(np.arange(1, known + 1), tail)
+        seconds = np.diff(ends, prepend=0) * mission.step_s
+        demand_kw = np.append(now.demand_kw, np.full(len(tail), now.beyond_kw))
+        least_kw, most_kw = self._power_range(now, demand_kw)
+
+        firsts = np.append(self._block_starts(now, plan, least_kw, most_kw), known + np.arange(len(tail)))
+        lengths = np.diff(firsts, append=len(ends))
+        cuts = np.unique(firsts[:, None] + lengths[:, None] * np.arange(self._samples) // self._samples)
+        lasts = np.append(cuts[1:], len(ends)) - 1
+        edge_steps = np.append(0, ends[firsts + lengths - 1])
+        sample_s = np.add.reduceat(seconds, cuts)
+        sample_kw = np.add.reduceat(demand_kw * seconds, cuts) / sample_s
+
+        if plan is None:
+            total_kw, soc = np.average(demand_kw, weights=seconds), np.full(len(ends), now.soc)
+        else:
+            total_kw = plan.power_kw.sum(axis=1)[plan.blocks_at(step + ends - 1)]
+            soc = np.interp(step + ends, plan.steps, plan.soc)
+        lost_kj = np.add.reduceat(self.losses.kw(soc, demand_kw - total_kw) * seconds, cuts)
+        # The plant dumps braking power only when the storage is full. Elsewhere it is a gain, not a choice.
+        forced_kw = np.minimum(sample_kw, 0.0) * (soc[lasts] < self._storage.soc_range[1] - 5 * SOC_MARGIN)
+        hidden_kj = np.cumsum(-lost_kj - forced_kw * sample_s)
+        low, high = self._soc_limits(now.soc, ends[lasts] * mission.step_s)
+
+        limit_kw = self._stack_limits(now, edge_steps[:-1] * mission.step_s)
+        least_kw, most_kw = np.maximum.reduceat(least_kw, firsts), np.minimum.reduceat(most_kw, firsts)
+        # A far block is too long for one set point, so it is only asked to allow its mean.
+        mean_kw = np.add.reduceat(demand_kw.clip(0), firsts) / lengths
+        far = lengths > max(lengths[0], mission.hold_steps)
+        least_kw = np.minimum(
+            np.where(far, np.minimum(least_kw, mean_kw), least_kw), self._capacity_kw(limit_kw)
+        )
+        most_kw = np.maximum(np.where(far, np.maximum(most_kw, mean_kw), most_kw), least_kw)
+        course = Course(
+            stacks,
+            sample_kw - forced_kw,
+            sample_s,
+            (low - now.soc) * stacks.kj_per_soc - hidden_kj,
+            (high - now.soc) * stacks.kj_per_soc - hidden_kj,
+            np.append(np.searchsorted(cuts, firsts), len(cuts)),
+            limit_kw,
+            least_kw,
+            most_kw,
+            float(self._storage.max_power_kw),
+            self._wear,
+            now.power_kw,
+            now.on,
+            final_per_kj=stacks.per_kj,
+            miss_per_kj2=self._miss_per_kj2,
+        )
+        return course, step + edge_steps, hidden_kj
+
+    def _capacity_kw(self, limit_kw: Floats) -> Floats:
+        if not self.stacks.collective:
+            return limit_kw.sum(axis=1)
+        rated_kw, usable = self.stacks.rated_kw, limit_kw > 0
+        return np.where(usable, limit_kw / rated_kw, 1.0).min(axis=1) * (usable @ rated_kw)
+
+    def _power_range(self, now: Situation, demand_kw: Floats) -> tuple[Floats, Floats]:
+        """The stacks' least and most total power. What is needed is asked for as early as they take to give it."""
+        observation, storage = now.observation, self._storage
+        discharge_kw, charge_kw = np.full((2, len(demand_kw)), float(storage.max_power_kw))
+        # Limits that come of an empty or a full storage pass. Others are taken to last.
+        (low, high), hold = storage.soc_range, self._mission.hold_steps
+        empty, full = now.soc < low + 10 * SOC_MARGIN, now.soc > high - 10 * SOC_MARGIN
+        discharge_kw[: hold if empty else None] = min(observation.discharge_limit_kw, storage.max_power_kw)
+        charge_kw[: hold if full else None] = min(observation.charge_limit_kw, storage.max_power_kw)
+        peak_kw, notice, covered = demand_kw.copy(), self._response_steps, 0
+        while covered < notice:
+            shift = min(covered + 1, notice - covered)
+            peak_kw[:-shift] = np.maximum(peak_kw[:-shift], peak_kw[shift:])
+            covered += shift
+        least_kw = peak_kw + now.surprise_kw - discharge_kw * (1 - POWER_MARGIN)
+        return least_kw.clip(0), demand_kw.clip(0) + charge_kw
+
+    def _block_starts(self, now: Situation, plan: Plan | None, least_kw: Floats, most_kw: Floats) -> Ints:
+        """Blocks lie on a grid fixed in time, so that the last plan still fits them as they come closer."""
+        mission, step, known = self._mission, now.observation.step, len(now.demand_kw)
+        hold, adaptive = mission.hold_steps, mission.settings.max_hold_s is not None
+        switches = np.zeros(0, dtype=np.int64)
+        if plan is not None:
+            regime = self.stacks.regimes(plan.power_kw, plan.on)
+            switches = plan.steps[1:-1][(regime[1:] != regime[:-1]).any(axis=1)] - step
+            switches = switches[(switches > 0) & (switches < known)]
+        first = max(steady_steps(mission, now.demand_kw) if adaptive else 0, hold) - step % hold
+        first = min(first, known, *switches[:1])
+        span_kw = 2 * self._storage.max_power_kw * (1 - POWER_MARGIN)
+        first = feasible_steps(now.demand_kw[:first], span_kw)
+
+        starts, at = [0], -(-(step + first) // hold)  # `at` counts holds from the mission's start
+        widest = max(known // (hold * self._blocks), 1)
+        while at * hold - step < known:
+            starts.append(at * hold - step)
+            width = 1 << min(max((at - step // hold) // 2, 1), widest).bit_length() - 1
+            at += width - at % width
+        holds = np.union1d(
+            np.arange(starts[min(1, len(starts) - 1)] or known, known, hold), [0, *switches, first]
+        )
+        holds = holds[holds < known].astype(np.int64)
+        firsts = bridged(
+            np.flatnonzero(np.isin(holds, [*starts, *switches, first])),
+            np.add.reduceat(now.demand_kw.clip(0), holds),
+            np.diff(holds, append=known).astype(float),
+            np.maximum.reduceat(least_kw[:known], holds),
+            np.minimum.reduceat(most_kw[:known], holds),
+            len(starts) + 2 * self._blocks,
+        )
+        return holds[firsts]
+
+    def _soc_limits(self, soc: float, ahead_s: Floats) -> tuple[Floats, Floats]:
+        (lowest, highest), final = self._storage.soc_range, self._storage.soc_final
+        margin = min(SOC_MARGIN, (highest - lowest) / 8)
+        fading = np.maximum(1 - ahead_s / RECOVERY_S, 0.0)
+        low = lowest + margin - max(lowest + margin - soc, 0.0) * fading
+        high = highest - margin + max(soc - highest + margin, 0.0) * fading
+        inset = min(margin / 2, (final[1] - final[0]) / 2)
+        low[-1], high[-1] = np.clip([final[0] + inset, final[1] - inset], low[-1], high[-1])
+        return low, high
+
+    def _stack_limits(self, now: Situation, ahead_s: Floats) -> Floats:
+        """Each stack's limit by block. A fault is taken to last, and cold to pass."""
+        observation, stacks = now.observation, self.stacks
+        present_kw = np.clip(observation.stack_limit_kw, 0, stacks.rated_kw)
+        limit_kw = np.tile(present_kw, (len(ahead_s), 1))
+        for number in np.flatnonzero((present_kw < stacks.rated_kw) & (present_kw > 0)):
+            stack, temperature_c = stacks.model.stacks[number], observation.stack_temperature_c[number]
+            limit_kw[:, number] = warming_kw(
+                stack, present_kw[number], temperature_c, now.power_kw[number], ahead_s
+            )
+        return np.where(limit_kw >= stacks.min_kw, limit_kw, 0.0)
