@@ -19,7 +19,7 @@ def checked_interface(fmu: Fmu, wanted: InterfaceKind | None) -> InterfaceKind:
         offered = " or ".join(f"'{kind}' ({INTERFACE_NAMES[kind]})" for kind in fmu.interfaces)
         raise InputError(f"{fmu.path}: it has no interface '{wanted}'. Use {offered}.")
     for kind, interface in fmu.interfaces.items():
-        if wanted in (None, kind) and (interface.has_binary or interface.sources):
+        if wanted in (None, kind) and interface.runs_here:
             return kind
     here = platform_name(fmu.is_fmi3)
     others = ", ".join(name for name in fmu.platforms if name != here)

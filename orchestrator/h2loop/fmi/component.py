@@ -10,7 +10,7 @@ import numpy as np
 from h2ems.arrays import Floats
 from h2loop.errors import H2LoopError, InputError, RunError
 from h2loop.fmi.checks import checked_inputs, checked_interface, checked_outputs, checked_values
-from h2loop.fmi.description import Fmu, InterfaceKind
+from h2loop.fmi.description import Fmu, InterfaceKind, Scalar
 from h2loop.fmi.library import library, library_path
 
 if TYPE_CHECKING:
@@ -49,6 +49,8 @@ class FmuComponent:
         self._resources = ExitStack()
         self._instance: Instance | None = None
         self._time_s, self._step_s = c_double(), c_double()
+        self._stepping: tuple[Call, ...]
+        self._evaluating: tuple[Call, ...]
         self._stop()
 
     @property
@@ -110,11 +112,8 @@ class FmuComponent:
         from h2loop.fmi.transfer import readers, set_values, writers
 
         instance = self._instantiate()
-        variables = self.fmu.variables
-        structural, held, others = {}, {}, {}
-        for name, value in self.values.items():
-            group = {"structuralParameter": structural, "input": held}.get(variables[name].causality, others)
-            group[name] = value
+        structural, held = self._values_of("structuralParameter"), self._values_of("input")
+        others = {name: v for name, v in self.values.items() if name not in structural and name not in held}
         if structural:
             instance.call("EnterConfigurationMode")
             set_values(instance, structural)
@@ -142,6 +141,9 @@ class FmuComponent:
         for call in read:
             instance.run(call)
 
+    def _values_of(self, causality: str) -> dict[str, Scalar]:
+        return {name: v for name, v in self.values.items() if self.fmu.variables[name].causality == causality}
+
     def _instantiate(self) -> "Instance":
         from h2loop.fmi.instance import Fmi2Instance, Fmi3Instance
 
@@ -155,8 +157,7 @@ class FmuComponent:
 
     def _stop(self) -> None:
         """After this, no call reaches the FMU."""
-        self._stepping: tuple[Call, ...] = (self._refuse,)
-        self._evaluating: tuple[Call, ...] = (self._refuse,)
+        self._stepping = self._evaluating = (self._refuse,)
 
     def _refuse(self) -> None:
-        raise RunError(self.instance.failure)
+        _ = self.instance  # raises, saying why

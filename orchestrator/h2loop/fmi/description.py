@@ -43,6 +43,9 @@ class Variable:
     def numeric(self) -> bool:
         return self.type in ("Real", "Integer", "Boolean", "Enumeration")
 
+    def allows(self, value: float) -> bool:
+        return (self.min is None or value >= self.min) and (self.max is None or value <= self.max)
+
     @property
     def settable(self) -> bool:
         """Whether it takes a value before the run. FMUs accept others too, and may ignore them."""
@@ -73,6 +76,14 @@ class Interface:
     variable_step: bool
     single_instance: bool
     needs_tool: bool
+
+    @property
+    def has_sources(self) -> bool:
+        return self.sources is not None
+
+    @property
+    def runs_here(self) -> bool:
+        return self.has_binary or self.has_sources
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,7 +43,8 @@ class Instance(ABC):
         self.failure: str | None = None
         self._library, self._number = library, next(_numbers)
         self._initialised = self._corrupt = False
-        self._handle = c_void_p(self._instantiate(kind, resources))
+        with library.instantiating():
+            self._handle = c_void_p(self._instantiate(kind, resources))
         if not self._handle:
             self.fail("it could not be instantiated")
         # OpenModelica logs no failure unless asked to.
@@ -192,7 +193,7 @@ class Fmi3Instance(Instance):
 
     def bind_step(self) -> Call:
         event, ended, early, reached_s = c_bool(), c_bool(), c_bool(), c_double()
-        answers = map(byref, (event, ended, early, reached_s))
+        answers = byref(event), byref(ended), byref(early), byref(reached_s)
         do_step = self.bind("DoStep", self.time_s, self.step_s, c_bool(True), *answers)
 
         def step() -> None:
@@ -206,7 +207,9 @@ class Fmi3Instance(Instance):
     def update_discrete_states(self) -> EventUpdate:
         again, ended, rescaled, moved, timed = (c_bool() for _ in range(5))
         next_time_s = c_double()
-        self.call("UpdateDiscreteStates", *map(byref, (again, ended, rescaled, moved, timed, next_time_s)))
+        self.call(
+            "UpdateDiscreteStates", *map(byref, (again, ended, rescaled, moved, timed)), byref(next_time_s)
+        )
         self.end_if(ended)
         return EventUpdate(again.value, next_time_s.value if timed else None)
 

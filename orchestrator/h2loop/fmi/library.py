@@ -5,6 +5,7 @@ OpenModelica's libraries crash the process after about a thousand loads and unlo
 
 import ctypes
 import itertools
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,6 +18,8 @@ from h2loop.fmi.archive import unpacked
 from h2loop.fmi.description import Fmu, InterfaceKind
 from h2loop.paths import replacing
 
+_THREAD_KEY = "mmc_thread_data_key"
+_holding_a_key: set[int] = set()  # addresses of that variable
 _in_use: set[Path] = set()
 
 
@@ -46,6 +49,23 @@ class Library:
             if hasattr(self._handle, symbol):
                 return getattr(self._handle, symbol)
         raise InputError(f"{self._fmu.path}: its binary lacks the function {name}. Export the FMU again.")
+
+    @contextmanager
+    def instantiating(self) -> Iterator[None]:
+        """Give back the thread-local key that an OpenModelica library abandons for each new instance.
+
+        A process has about a thousand. Without any left, the next library that needs one aborts it.
+        """
+        if os.name != "posix" or not hasattr(self._handle, _THREAD_KEY):
+            yield
+            return
+        key = ctypes.c_uint.in_dll(self._handle, _THREAD_KEY)
+        former = key.value
+        yield
+        if key.value != former:
+            if ctypes.addressof(key) in _holding_a_key:  # before its first key, the variable is just 0
+                ctypes.CDLL(None).pthread_key_delete(ctypes.c_ulong(former))
+            _holding_a_key.add(ctypes.addressof(key))
 
 
 def library_path(fmu: Fmu, kind: InterfaceKind) -> Path:

@@ -1,5 +1,8 @@
 """The runtime against FMUs that OpenModelica exported."""
 
+import ctypes
+import os
+
 import numpy as np
 import pytest
 from fmu_runs import running, trajectory
@@ -55,10 +58,18 @@ def test_inputs_reach_the_outputs_at_the_start_and_without_a_step(interface):
         assert y[0] == 7
 
 
-def test_more_instantiations_than_their_library_survives_unloading():
-    plant = FmuComponent("add", open_fmu(openmodelica_fmu("add")), inputs=["u1", "u2"], outputs=["y"])
-    y = np.zeros(1)
-    for index in range(1500):
-        plant.start(np.array([index, 1.0]), y)
-        plant.close()
-        assert y[0] == index + 1
+@pytest.mark.skipif(os.name != "posix", reason="counts POSIX thread-local keys")
+def test_more_instantiations_than_a_process_has_thread_keys():
+    path, y = openmodelica_fmu("add"), np.zeros(1)
+    plant = FmuComponent("add", open_fmu(path), inputs=["u1", "u2"], outputs=["y"])
+    with running(path, {"u1": 1, "u2": 2}, ["y"]) as (oldest, u, oldest_y):
+        for index in range(1500):
+            plant.start(np.array([index, 1.0]), y)
+            plant.close()
+            assert y[0] == index + 1
+        u[0] = 5
+        oldest.step(0, 1)
+        assert oldest_y[0] == 7
+    libc, key = ctypes.CDLL(None), ctypes.c_ulong()
+    assert libc.pthread_key_create(ctypes.byref(key), None) == 0
+    libc.pthread_key_delete(key)

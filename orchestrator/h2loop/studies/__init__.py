@@ -1,0 +1,1 @@
+"""Studies that build on runs and FMUs."""
