@@ -71,7 +71,7 @@ def spectrum(demand_kw: Floats, step_s: float) -> Spectrum:
     if steps % 2 == 0:  # the highest frequency has no mirror image
         amplitude_kw[-1] /= 2
         variance_kw2[-1] /= 2
-    return Spectrum(np.fft.rfftfreq(steps, step_s)[1:], amplitude_kw, variance_kw2)
+    return Spectrum(np.arange(1.0, steps // 2 + 1) / (steps * step_s), amplitude_kw, variance_kw2)
 
 
 def moving_average(demand_kw: Floats, steps: int) -> Floats:

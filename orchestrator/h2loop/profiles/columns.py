@@ -1,7 +1,7 @@
 """A table as it was read: named columns, and the line that each row came from."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -30,6 +30,9 @@ class Column:
         """The name without its unit: `power` for `power_kw`."""
         return split_heading(self.name)[0]
 
+    def head(self, rows: int) -> "Column":
+        return self if rows >= len(self.cells) else replace(self, cells=self.cells[:rows])
+
     @cached_property
     def sample(self) -> list[str]:
         """The first cells that hold any text."""
@@ -53,6 +56,7 @@ class Table:
     decimal: DecimalMark | None = None  # as the user gave it
     usual_decimal: DecimalMark | None = None  # of this format, where the cells do not show it
     notes: list[str] = field(default_factory=list)
+    _parsed: dict[Column, Floats] = field(default_factory=dict, repr=False)
 
     @property
     def names(self) -> list[str]:
@@ -123,7 +127,9 @@ class Table:
         if not isinstance(column.cells, list):
             return column.cells
         try:
-            return parse_numbers(column.cells, self.decimal or self._mark(column.cells))
+            if column not in self._parsed:
+                self._parsed[column] = parse_numbers(column.cells, self.decimal or self._mark(column.cells))
+            return self._parsed[column]
         except CellError as error:
             raise InputError(f"{self.place(error.row)}, column '{column.name}': {error}") from None
 

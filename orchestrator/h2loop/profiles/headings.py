@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from h2loop.units import Conversion, UnitError, conversion
 
@@ -42,7 +43,8 @@ _SPELLINGS = {
     "1": "1 - fraction ratio",
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
-_BRACKETED = re.compile(r"(.*?)\s*[\[({<]\s*(?:in\s+)?([^\[\]{}<>]*?)\s*[\])}>]\s*(.*)")
+_BRACKETED = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^{}]*)\}")
+_SLASHED = {unit.casefold(): unit for unit in ("km/h", "m/s", "g/s", "kg/s", "kg/h", "kW/kWp")}
 _WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+")
 
 
@@ -55,9 +57,12 @@ def words(name: str) -> list[str]:
     return [word.casefold() for word in _WORDS.findall(name)]
 
 
+@lru_cache(maxsize=1024)
 def spelled_unit(text: str) -> str | None:
     """The unit that all of `text` spells, written as `h2loop.units` wants it."""
-    text = unicodedata.normalize("NFKC", text).strip().strip("[]() ").replace("−", "-").replace("^", "")
+    text = unicodedata.normalize("NFKC", text).strip().replace("−", "-").replace("^", "")
+    if text[:1] + text[-1:] in ("[]", "()"):
+        text = text[1:-1].strip()
     if text in ("mW", "mWh", "kN"):  # here, case is all that tells two units apart
         return text
     if known := _UNITS.get(re.sub(r"[\s·]", "", text.casefold())):
@@ -66,29 +71,41 @@ def spelled_unit(text: str) -> str | None:
     if all(parts):
         return "/".join(map(str, parts))
     # The spaces make `units` parse the text, which it does not do for two equal units.
-    return text if len(text) > 1 and convertible(text, f" {text} ") else None
+    return text if 1 < len(text) < 30 and convertible(text, f" {text} ") else None
 
 
 def split_heading(heading: str) -> tuple[str, str | None]:
     """A heading's name without its unit, and that unit if it has one."""
-    heading = unicodedata.normalize("NFKC", heading).strip()
-    if (match := _BRACKETED.fullmatch(heading)) and (unit := spelled_unit(match[2])):
-        return f"{match[1]} {match[3]}".strip(), unit
+    heading = unicodedata.normalize("NFKC", heading).strip()[:300]
+    for match in _BRACKETED.finditer(heading):
+        inside = match[0][1:-1].strip().removeprefix("in ")
+        if (unit := spelled_unit(inside)) and match[0] != "(1)":
+            return " ".join((heading[: match.start()] + heading[match.end() :]).split()), unit
     if plain(heading) in _UNITS and len(heading) > 1:
         return heading, spelled_unit(heading)
     # The longest ending that is a unit: `wind_m_per_s` is not in seconds.
     for cut in re.finditer(r"[\s_,/.:-]+(?:in[\s_]+)?|(?<=[a-z]{2})(?=[A-Z][A-Za-z])|(?=kW$)", heading):
         name, ending = heading[: cut.start()], heading[cut.end() :]
-        pair = ending.casefold().replace("_", "/").replace(" ", "/")
-        if pair in ("km/h", "m/s", "g/s", "kg/s", "kg/h", "kw/kwp") or (pair == "ms" and _is_speed(name)):
-            return name, "m/s" if pair == "ms" else spelled_unit(pair)
-        parts = re.split(r"/|[_ ]per[_ ]", ending.casefold())
-        # `SORT 1` has no unit, and `power_min` is a minimum.
-        if name and all(part in _UNITS for part in parts) and ending not in ("1", "-"):
-            if name.casefold().endswith("per") or (pair == "min" and not is_time_name(name)):
-                break
-            return name, spelled_unit(ending)
+        if name.casefold().endswith("per"):
+            break
+        if name and (unit := _ending_unit(name, cut[0], ending)):
+            return name, unit
     return heading, None
+
+
+def _ending_unit(name: str, joint: str, ending: str) -> str | None:
+    lower = ending.casefold()
+    if lower == "ms" and _is_speed(name):
+        return "m/s"
+    if unit := _SLASHED.get(re.sub("[_ ]", "/", lower)):
+        return unit
+    # `SORT 1` and `Engine A` have no unit, and `power_min` is a minimum.
+    if lower in ("1", "-") or (lower == "min" and not is_time_name(name)):
+        return None
+    if len(ending) == 1 and joint == " " and ending not in "Ws%":
+        return None
+    simple = all(part in _UNITS for part in re.split(r"/|[_ ]per[_ ]", lower))
+    return spelled_unit(ending) if simple or joint == " / " else None
 
 
 def _is_speed(name: str) -> bool:
@@ -112,6 +129,6 @@ def convertible(source: str | None, target: str) -> bool:
         return False
     try:
         unit_conversion(source, target)
-    except UnitError:
+    except (UnitError, OverflowError):
         return False
     return True

@@ -1,6 +1,7 @@
 """Numbers as people write them: decimal commas, grouped thousands, a unit after each."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -11,11 +12,11 @@ from h2loop.profiles.schema import DecimalMark
 
 MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"})
 
-_SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _NUMBER = {
     mark: re.compile(
-        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:{group}\d\d)*{group}\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:[eE][-+]?\d+)?"
+        rf"[-+]?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+        rf"|[1-9]\d{{0,2}}(?:{group}\d\d)*(?:{group}\d{{3}})+(?:[{mark}]\d*)?)"
     )
     for mark, group in ((".", "[, ']"), (",", "[. ']"))
 }
@@ -33,7 +34,9 @@ class CellError(ValueError):
 
 def split_cell(cell: str) -> tuple[str, str | None]:
     """A cell's digits and the unit that follows them."""
-    cell = cell.translate(_SIGNS).strip().lstrip("'")  # a spreadsheet marks text with an apostrophe
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
+    cell = cell.strip().lstrip("'")  # a spreadsheet marks text with an apostrophe
     unit = None
     if len(cell) > 64:
         return "?", None

@@ -25,18 +25,18 @@ def read_profile(source: ProfileFile, unit: str | None = None) -> Profile:
 
     A `unit` of "" takes the values as they are written.
     """
-    table = read_table(source.file, sheet=source.sheet, decimal=source.decimal)
+    table = read_table(source.file, sheet=source.sheet, decimal=source.decimal, column=source.column)
     column = _value_column(table, source, unit)
     written = _written_unit(table, source, column, unit)
-    quantity = next((name for name, base in _UNITS.items() if convertible(written, base)), "other")
+    quantity: Quantity = next((name for name, base in _UNITS.items() if convertible(written, base)), "other")
     target = _UNITS[quantity] if unit is None else unit or written
     values = source.scale * table.numbers(replace(column, unit=written), target, ragged=True)
     rows = len(values)
     if rows < 2 and not source.step_s:
         raise InputError(f"{table.place(0)}: '{column.name}' has only this row. A profile needs two or more.")
-    if (largest := np.abs(values).max()) > _MAX_VALUE:
+    if (huge := np.flatnonzero(np.abs(values) > _MAX_VALUE)).size:
         raise InputError(
-            f"{table.place(int(np.abs(values).argmax()))}: {largest:.3g} {target} is no measurement. Correct it."
+            f"{table.place(huge[0])}: {values[huge[0]]:.3g} {target} is no measurement. Correct it."
         )
     if rows < len(table.lines):
         table.note(
@@ -144,7 +144,7 @@ def _is_grade(column: Column) -> bool:
 
 def _grade(table: Table, source: ProfileFile, rows: int) -> Floats | None:
     column = next((column for column in table.columns if column.numeric and _is_grade(column)), None)
-    if column is None or not (grade := table.numbers(replace(column, cells=column.cells[:rows]))).any():
+    if column is None or not (grade := table.numbers(column.head(rows))).any():
         return None
     # FASTSim's cycles define this column as rise over run.
     unit = source.grade_unit or column.unit or ("1" if column.name == "cycGrade" else None)

@@ -53,15 +53,15 @@ class Profile:
         left_s = self.duration_s - offset_s
         if offset_s < 0 or left_s <= 0:
             raise InputError(
-                f"{self.file} lasts {self.duration_s:,.10g} s, so a run cannot start {offset_s:,.10g} s into it. "
-                "Use profiles that cover the same time."
+                f"{self.file} lasts {self.duration_s:,.10g} s, so a run cannot start {offset_s:,.10g} s "
+                "into it. Use profiles that cover the same time."
             )
         if (count := (duration_s or left_s) / step_s) > MAX_STEPS:
             raise InputError(
-                f"{self.file}: {duration_s or left_s:,.10g} s in steps of {step_s:g} s are {count:.3g} steps, "
-                f"and the limit is {MAX_STEPS:,}. Raise time.step_s, or lower time.duration_s."
+                f"{self.file}: {duration_s or left_s:,.10g} s in steps of {step_s:g} s are {count:.3g} "
+                f"steps, and the limit is {MAX_STEPS:,}. Raise time.step_s, or lower time.duration_s."
             )
-        # A logger's jitter must not add a step with next to nothing in it.
+        # Rounding must not add a step with next to nothing in it.
         available = max(1, math.ceil(min(left_s / step_s, MAX_STEPS) - 1e-6))
         steps = available if duration_s is None else whole_steps(duration_s, step_s)
         if steps is None:

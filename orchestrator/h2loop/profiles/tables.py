@@ -21,8 +21,17 @@ _UNREAD = {
 }
 
 
-def read_table(path: Path | str, *, sheet: str | None = None, decimal: DecimalMark | None = None) -> Table:
-    """Read a CSV, TSV, Excel, MATLAB or Parquet file, or a Modelica text table. Its content tells which."""
+def read_table(
+    path: Path | str,
+    *,
+    sheet: str | None = None,
+    decimal: DecimalMark | None = None,
+    column: str | int | None = None,
+) -> Table:
+    """Read a CSV, TSV, Excel, MATLAB or Parquet file, or a Modelica text table. Its content tells which.
+
+    Among MATLAB vectors of several lengths, those as long as `column` make the table.
+    """
     path = Path(path)
     start = read_bytes(path, 128)
     for mark, kind in _UNREAD.items():
@@ -34,12 +43,13 @@ def read_table(path: Path | str, *, sheet: str | None = None, decimal: DecimalMa
         if start.startswith(b"PAR1"):
             return read_parquet(path, decimal)
         if b"\0" in start and (start.startswith(b"MATLAB") or path.suffix.lower() == ".mat"):
-            return read_matlab(path, sheet)
+            return read_matlab(path, sheet, column)
     except InputError:
         raise
     except Exception as error:  # these libraries raise all kinds for a damaged file
         raise InputError(
-            f"{path} is damaged, or is not an Excel, MATLAB or Parquet file ({error}). Save it again, or as CSV."
+            f"{path} is damaged, or is not an Excel, MATLAB or Parquet file ({error}). "
+            "Save it again, or as CSV."
         ) from None
     text = read_text(path)
     if DECLARATION.search(text, 0, 100_000):

@@ -29,7 +29,8 @@ _STAMP = re.compile(
     rf"\s?(?P<zone>{'|'.join(_ZONE_HOURS)}|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?)?)?",
     re.IGNORECASE,
 )
-_ISO_LINES = re.compile(r"(?:[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?\n)*+")
+_YEAR_LAST = re.compile(r"^\w{3} (\w{3}) +(\d\d?) (\d\d:.*) (\d{4})$")  # as C's ctime writes it
+_ISO_LINES = re.compile(r"(?:[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?\n)*+", re.ASCII)
 _EPOCH = datetime(1970, 1, 1)
 DAY_S = 86_400
 
@@ -41,9 +42,13 @@ class Timeline:
     notes: tuple[str, ...] = ()
 
 
+def _match(cell: str) -> re.Match[str] | None:
+    return _STAMP.fullmatch(cell) or _STAMP.fullmatch(_YEAR_LAST.sub(r"\1 \2 \4 \3", cell))
+
+
 def stamp_parts(cell: str) -> tuple[bool, bool]:
     """Whether a cell holds a date, and whether it holds a time of day."""
-    match = _STAMP.fullmatch(cell)
+    match = _match(cell)
     return (bool(match["date"]), bool(match["clock"])) if match else (False, False)
 
 
@@ -76,7 +81,7 @@ def parse_timestamps(
 
 def _iso(cells: Sequence[str]) -> Timeline | None:
     """The usual case, at NumPy's speed: ISO 8601 with one offset throughout, or none."""
-    first = _STAMP.fullmatch(cells[0])
+    first = _match(cells[0])
     suffix = (first and first["zone"]) or ""
     text = "\n".join(cells) + "\n"
     if suffix and text.count(f"{suffix}\n") != len(cells):
@@ -96,7 +101,7 @@ def _split(cells: Sequence[str]) -> tuple[list[str], list[str], list[str], list[
     parts: tuple[list[str], list[str], list[str], list[str]] = ([], [], [], [])
     dates, clocks, halves, zones = parts
     for row, cell in enumerate(cells):
-        if not (cell and (match := _STAMP.fullmatch(cell))):
+        if not (cell and (match := _match(cell))):
             found = f"'{cell[:40]}' is not a date or a time" if cell else "the time is missing"
             raise CellError(row, f"{found}. Write it as 2024-01-31 13:45:00, or remove the row.")
         day, clock, half, zone = match.groups("")
@@ -208,7 +213,8 @@ def _local_offsets_s(wall_s: Floats, zone: ZoneInfo) -> Floats:
     if (skipped := np.flatnonzero(before < after)).size:
         raise CellError(
             int(skipped[0]),
-            f"clocks in {zone.key} skip this time. If the file ignores summer time, give {option('timezone', 'UTC')}.",
+            f"clocks in {zone.key} skip this time. "
+            f"If the file ignores summer time, give {option('timezone', 'UTC')}.",
         )
     for row in np.flatnonzero(before > after):
         if row and wall_s[row] - before[row] <= wall_s[row - 1] - before[row - 1]:

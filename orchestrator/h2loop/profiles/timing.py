@@ -1,6 +1,5 @@
 """The time of each row of a table: finding its column, reading it, and checking it for gaps."""
 
-from dataclasses import replace
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -16,6 +15,9 @@ from h2loop.profiles.timestamps import DAY_S, Timeline, parse_timestamps, stamp_
 
 JITTER = 0.1  # of a step: rows this near to a common spacing count as evenly spaced
 GAP_STEPS = 10
+_MIN_STEP_S = 1e-9
+_MAX_TIME = 1e19  # above nanoseconds since 1970
+_CLOCK_CHANGE = f"That looks like a clock change: give {option('timezone', 'Europe/Rome')}, with your zone."
 
 
 def time_columns(table: Table, source: ProfileFile) -> list[Column]:
@@ -29,16 +31,20 @@ def time_columns(table: Table, source: ProfileFile) -> list[Column]:
     ]
     if source.time_column is not None:
         return [table.column(source.time_column), *stamped, *counted]
+    named = [column for column in counted if is_time_name(column.name)]
+    rising = [column for column in named if _rises(table, column, 1.0)]
     # Elapsed time with a unit is free of clock changes, and often finer than the timestamps beside it.
-    rising = [column for column in counted if _rises(table, column, 1.0)]
-    found = [*(column for column in rising if column.unit and is_time_name(column.name)), *stamped, *rising]
-    found += sorted(counted, key=lambda column: not is_time_name(column.name))
-    if found:
+    if found := [*(column for column in rising if column.unit), *stamped, *rising, *named, *counted]:
         return found
     first = next((column for column in table.columns if column.numeric), None)
-    if first and len(table.names) > 1 and not first.unit and _rises(table, first, 0.6):
-        return [] if source.column is not None and table.column(source.column) is first else [first]
-    return []
+    if (
+        not first
+        or first.unit
+        or len(table.names) < 2
+        or (source.column and table.column(source.column) is first)
+    ):
+        return []
+    return [first] if _rises(table, first, 0.6) or not (first.named or source.step_s) else []
 
 
 def read_timeline(table: Table, source: ProfileFile, rows: int | None = None) -> Timeline:
@@ -48,6 +54,8 @@ def read_timeline(table: Table, source: ProfileFile, rows: int | None = None) ->
     if source.step_s or not columns:
         timeline = _counted(table, source, columns, rows)
     elif columns[0].numeric:
+        if source.time_column is None:
+            _check_one_clock(table, columns)
         timeline = Timeline(_elapsed_s(table, source, columns[0], rows), _start(table, source, columns, rows))
     else:
         timeline = _stamped(table, source, columns[0], rows)
@@ -60,44 +68,48 @@ def read_timeline(table: Table, source: ProfileFile, rows: int | None = None) ->
 def usual_step_s(time_s: Floats) -> float | None:
     """The spacing of rows that are even but for jitter and a few holes, or None."""
     steps_s = np.diff(time_s)
-    median_s = np.sort(steps_s)[(len(steps_s) - 1) // 2]
+    median_s = _median(steps_s)
     usual = np.abs(steps_s - median_s) <= JITTER * median_s
     return float(f"{steps_s[usual].mean():.12g}") if usual.mean() >= 0.9 else None
 
 
 def check_gaps(table: Table, source: ProfileFile, timeline: Timeline) -> None:
-    """Refuse long holes and clock changes in an even file, and name short holes."""
+    """Refuse clock changes, and long holes in an even file. Name the longest of what is bridged."""
     steps_s = np.diff(timeline.time_s)
-    step_s = usual_step_s(timeline.time_s)
-    holes = np.flatnonzero(steps_s > min(source.max_gap_s or np.inf, 1.5 * (step_s or np.inf)))
-    limit_s = source.max_gap_s or GAP_STEPS * (step_s or np.inf)
-    for row in holes.tolist():
-        gap_s, moment = steps_s[row], _moment(timeline, row)
-        missing_s = gap_s - (step_s or 0)
-        remedy = f"To bridge it, give {option('max_gap_s', f'{np.ceil(gap_s):.0f}')}."
-        if not source.max_gap_s and _is_clock_change(timeline, row, missing_s):
-            remedy = (
-                f"That looks like a clock change: give {option('timezone', 'Europe/Rome')}, with your zone."
-            )
-        elif gap_s <= limit_s * (1 + 1e-9):
+    even_s, median_s = usual_step_s(timeline.time_s), _median(steps_s)
+    limit_s = source.max_gap_s or GAP_STEPS * (even_s or np.inf)
+    # In hourly rows, a clock change is a hole of only one step.
+    shifted = (np.abs(steps_s - median_s - 3600) <= 1) & (source.max_gap_s is None)
+    too_long = steps_s > limit_s * (1 + 1e-9)
+    for row in np.flatnonzero(too_long | shifted).tolist():
+        gap_s = steps_s[row]
+        middle = _moment(timeline, row, gap_s / 2)
+        if shifted[row] and _is_clock_change(timeline, row):
+            remedy = _CLOCK_CHANGE
+        elif not too_long[row]:
             continue
-        elif (
-            moment
-            and abs(missing_s - DAY_S) < 1
-            and f"{moment + timedelta(seconds=gap_s / 2):%m%d}" == "0229"
-        ):
-            remedy = f"The leap day is missing. To run on without it, give {option('step_s', f'{step_s:g}')}."
+        elif middle and (middle.month, middle.day) == (2, 29) and abs(gap_s - median_s - DAY_S) < 1:
+            remedy = (
+                f"The leap day is missing. To run on without it, give {option('step_s', f'{median_s:g}')}."
+            )
+        else:
+            remedy = f"To bridge it, give {option('max_gap_s', f'{np.ceil(gap_s):.0f}')}."
         raise InputError(f"{table.place(row + 1)}: a gap of {gap_s:,.10g} s comes before this row. {remedy}")
-    if holes.size or (step_s is None and steps_s.max() > GAP_STEPS * np.median(steps_s)):
-        longest = int(steps_s.argmax())
-        count = (
-            f"{holes.size:,} gap{'s were' if holes.size > 1 else ' was'} bridged"
-            if holes.size
-            else "Steps are uneven"
+    if holes := int((steps_s > 1.5 * median_s).sum()):
+        row = int(steps_s.argmax())
+        found = (
+            f"Gaps were bridged, {holes:,} in all"
+            if even_s
+            else "Steps are uneven, and the last row is the end"
         )
         table.note(
-            f"{count}. The longest step is {steps_s[longest]:,.6g} s, before {table.row_word} {table.lines[longest + 1]}."
+            f"{found}. The longest is {steps_s[row]:,.6g} s, before {table.row_word} {table.lines[row + 1]}."
         )
+
+
+def _median(steps_s: Floats) -> float:
+    """Of two middle steps, the shorter."""
+    return float(np.quantile(steps_s, 0.5, method="lower"))
 
 
 def _stamp_kind(column: Column) -> tuple[bool, bool]:
@@ -117,17 +129,30 @@ def _rises(table: Table, column: Column, share: float) -> bool:
     return bool(steps.size and (steps > 0).mean() >= share)
 
 
+def _check_one_clock(table: Table, columns: list[Column]) -> None:
+    """Loggers that give each signal its own time column leave a choice to make."""
+    clocks = [
+        c for c in dict.fromkeys(columns) if c.numeric and c.unit == columns[0].unit and _rises(table, c, 1.0)
+    ]
+    if columns[0] not in clocks or len(clocks) < 2:
+        return
+    steps = [np.diff(table.with_gaps(column)) for column in clocks]
+    if not all(np.allclose(other, steps[0], rtol=JITTER, equal_nan=True) for other in steps[1:]):
+        names = ", ".join(f"'{column.name}'" for column in clocks)
+        raise InputError(f"{table.path} has several clocks. Give {option('time_column')}: {names}.")
+
+
 def _counted(table: Table, source: ProfileFile, columns: list[Column], rows: int) -> Timeline:
     spacing = np.diff(table.lines[:rows])
     if not columns and spacing.size and spacing.max() > spacing.min():
         row = int(np.argmax(spacing > spacing.min()))
         raise InputError(
-            f"{table.path}, {table.row_word} {table.lines[row] + 1}: has no value, and there is no time column "
-            "to tell whether that is a gap. Fill it, or remove it."
+            f"{table.path}, {table.row_word} {table.lines[row] + 1}: has no value, and no time column "
+            "can tell whether that is a gap. Fill it, or remove it."
         )
     notes = []
     if not source.step_s:
-        notes = [f"There is no time column, so rows are assumed 1 s apart. If not, give {option('step_s')}."]
+        notes = [f"There is no time column, so a step of 1 s is assumed. If not, give {option('step_s')}."]
     elif columns:
         notes = [f"Rows are taken as {source.step_s:g} s apart, whatever '{columns[0].name}' says."]
     time_s = (source.step_s or 1.0) * np.arange(rows, dtype=float)
@@ -135,16 +160,16 @@ def _counted(table: Table, source: ProfileFile, columns: list[Column], rows: int
 
 
 def _elapsed_s(table: Table, source: ProfileFile, column: Column, rows: int) -> Floats:
-    times = table.numbers(replace(column, cells=column.cells[:rows]))
+    times = table.numbers(column.head(rows))
+    if (huge := np.flatnonzero(np.abs(times) > _MAX_TIME)).size:
+        raise InputError(f"{table.place(huge[0])}: {times[huge[0]]:.3g} is not a time. Correct it.")
     unit = (spelled_unit(source.time_unit) or source.time_unit) if source.time_unit else column.unit
     ask = f"{option('time_unit')}: ns, us, ms, s, min, h or d"
     if unit is None:
         # Large values are counts from an epoch. Spreadsheets and MATLAB count days, and loggers often ms.
         in_days = (25_000 < times[0] < 80_000 or 7e5 < times[0] < 8e5) and times[-1] - times[0] < rows - 1
         if times[0] > 1e10 or in_days or 1.9e7 < times[0] < 2.1e7:
-            raise InputError(
-                f"{table.place(0)}: the time {times[0]:.15g} may be a date. Give its unit with {ask}."
-            )
+            raise InputError(f"{table.place(0)}: the time {times[0]:.15g} may be a date. Give {ask}.")
         table.note(f"'{column.name}' is assumed to be time in seconds. If not, give {option('time_unit')}.")
     elif not convertible(unit, "s"):
         raise InputError(f"{table.path}: '{unit}' is not a unit of time, for '{column.name}'. Give {ask}.")
@@ -188,26 +213,26 @@ def _zone(table: Table, source: ProfileFile) -> ZoneInfo | None:
 
 def _check_order(table: Table, timeline: Timeline) -> None:
     steps_s = np.diff(timeline.time_s)
-    if not (faults := np.flatnonzero(steps_s <= 0)).size:
+    if not (faults := np.flatnonzero(steps_s < _MIN_STEP_S)).size:
         return
     row = int(faults[0])
-    fault = "repeats that" if steps_s[row] == 0 else f"is {-steps_s[row]:,.10g} s before that"
+    fault = "repeats that" if steps_s[row] >= 0 else f"is {-steps_s[row]:,.10g} s before that"
     remedy = f"Sort the rows and remove duplicates, or give {option('step_s')} to ignore the times."
-    if _is_clock_change(timeline, row, np.median(steps_s) - steps_s[row]):
-        remedy = f"That looks like a clock change: give {option('timezone', 'Europe/Rome')}, with your zone."
+    usual_s = _median(steps_s[steps_s > 0]) if steps_s.max() > 0 else 0.0
+    if abs(usual_s - steps_s[row] - 3600) <= 1 and _is_clock_change(timeline, row):
+        remedy = _CLOCK_CHANGE
     raise InputError(
         f"{table.place(row + 1)}: the time {fault} of {table.row_word} {table.lines[row]}. {remedy}"
     )
 
 
-def _moment(timeline: Timeline, row: int) -> datetime | None:
-    elapsed_s = timeline.time_s[row]
+def _moment(timeline: Timeline, row: int, later_s: float) -> datetime | None:
+    elapsed_s = timeline.time_s[row] + later_s
     return timeline.start + timedelta(seconds=elapsed_s) if timeline.start and elapsed_s < 1e10 else None
 
 
-def _is_clock_change(timeline: Timeline, row: int, shift_s: float) -> bool:
-    """Whether local time jumps an hour after this row, on a Sunday night in spring or autumn."""
-    if not (moment := _moment(timeline, row)) or moment.tzinfo or abs(shift_s - 3600) > 1:
+def _is_clock_change(timeline: Timeline, row: int) -> bool:
+    """Whether this row is in local time, early on a Sunday in spring or autumn."""
+    if not (moment := _moment(timeline, row, 3600)) or moment.tzinfo:
         return False
-    moment += timedelta(hours=1)
     return moment.weekday() == 6 and moment.hour <= 4 and moment.month in (3, 4, 9, 10, 11)

@@ -113,5 +113,6 @@ def _print_deviations(found: dict[str, Any]) -> None:
     else:
         click.echo(
             f"{battery}, stack set points can be held for {implied['hold_s']:,g} s, "
-            f"which takes {figure(implied['battery_kw'])} kW and a swing of {figure(implied['battery_kwh'])} kWh."
+            f"which takes {figure(implied['battery_kw'])} kW "
+            f"and a swing of {figure(implied['battery_kwh'])} kWh."
         )

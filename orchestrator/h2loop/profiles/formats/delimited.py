@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +13,14 @@ from h2ems.arrays import Floats, Ints
 from h2loop.errors import InputError
 from h2loop.profiles.columns import Table
 from h2loop.profiles.formats.layout import HEAD_ROWS, Layout, find_layout, is_footer, is_value
-from h2loop.profiles.headings import split_heading
+from h2loop.profiles.headings import is_time_name, split_heading
 from h2loop.profiles.numbers import is_number
-from h2loop.profiles.schema import DecimalMark, option
+from h2loop.profiles.schema import DecimalMark
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # a tie goes to the earlier
 _SINGLE_COLUMN = "\x1f"  # a separator that no file holds
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|##+\s*[,;\t])|//|%(?![,;\t]))")  # but not Excel's #REF!
-_SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t]+(?: [\[(][^\])]*[\])])?)')
+_SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t\[(]+ [\[(][^\])]*[\])]|[^ \t]+)')  # `Time (s)` is one
 
 
 def read_delimited(path: Path, text: str, decimal: DecimalMark | None) -> Table:
@@ -81,28 +82,38 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _separator(lines: Sequence[str], decimal: DecimalMark | None) -> str:
-    """The separator that gives the most values and the least else."""
+    """The separator that gives the most values, the fewest broken ones, and a heading for each column."""
     sample = [line[:2000] for line in lines[len(lines) // 2 :][-30:]]
+    heading = next((line[:2000] for line in reversed(lines) if _is_heading(line[:2000])), "")
     if all(is_number(line) for line in sample):
-        # `12,5` is one number or two. A heading with a unit but no separator settles it.
-        heading = next((line for line in reversed(lines) if not is_number(line)), "")
-        if decimal == "," or (split_heading(heading)[1] and not re.search(r"[,;\t]", heading)):
-            spaced = sum(" " in line.strip() for line in sample) and len(_split(heading, " ")) > 1
-            if not spaced:
-                return _SINGLE_COLUMN
+        # `12,5` and `1 500` may each be one number or two. A heading with a single unit settles it.
+        units = [word for word in re.split(r"[,;\t ]+", heading) if split_heading(word)[1]]
+        if len(units) == 1 and not re.search(r"[,;\t]", heading) and not is_time_name(heading):
+            return _SINGLE_COLUMN
+        if decimal == "," and not any(" " in line.strip() for line in sample):
+            return _SINGLE_COLUMN
 
-    def score(separator: str) -> int:
+    def score(separator: str) -> tuple[int, bool]:
         rows = [_split(line, separator) for line in sample]
-        values = sum(is_value(cell) for row in rows for cell in row)
-        return values - sum(bool(re.search(r"\d", cell)) and not is_value(cell) for r in rows for cell in r)
+        values = [is_value(cell) for row in rows for cell in row if re.search(r"\d", cell)]
+        return 2 * sum(values) - len(values), len(_split(heading, separator)) == len(rows[0]) > 1
 
-    present = [
-        sign for sign in _SEPARATORS if 2 * sum(sign in line.strip(" ") for line in sample) >= len(sample)
-    ]
-    if not present:
-        return _SINGLE_COLUMN
-    # Spaces also stand inside timestamps and remarks, so they separate only where nothing else does better.
-    return max(present, key=score)
+    scores = {
+        sign: score(sign)
+        for sign in _SEPARATORS
+        if sample and 2 * sum(sign in line.strip(" ") for line in sample) >= len(sample)
+    }
+    # Spaces also stand inside timestamps and remarks, which must not count as more columns.
+    if any(fits or (values > 0 and sign != ",") for sign, (values, fits) in scores.items() if sign != " "):
+        scores.pop(" ", None)
+    return max(scores, key=scores.__getitem__, default=_SINGLE_COLUMN)
+
+
+def _is_heading(line: str) -> bool:
+    """Whether a line has no value in it, however it is split."""
+    return not any(
+        is_value(cell) for sign in _SEPARATORS[:-1] for cell in _split(line, sign)
+    ) and not re.match(r"\W*\d", line)
 
 
 def _commented_headings(layout: Layout, comments: list[str], separator: str) -> Layout:
@@ -111,28 +122,36 @@ def _commented_headings(layout: Layout, comments: list[str], separator: str) -> 
     return replace(layout, headings=cells) if len(cells) == layout.width else layout
 
 
+def _unquoted(lines: list[str], separator: str) -> list[str]:
+    return list(chain.from_iterable(csv.reader(lines, delimiter=separator, skipinitialspace=True)))
+
+
 def _cells(table: Table, lines: list[str], separator: str, layout: Layout) -> Sequence[Floats | list[str]]:
     width = len(layout.headings) or layout.width
     if separator in (",", " ") and table.decimal != ",":
         try:
-            values = np.loadtxt(lines, delimiter=separator.strip() or None, comments=None, ndmin=2)
+            values = np.loadtxt(
+                lines, delimiter=separator.strip() or None, comments=None, quotechar='"', ndmin=2
+            )
         except ValueError:
             pass
         else:
             if values.shape[1] == width:
                 return list(np.ascontiguousarray(values.T))
     text = separator.join(lines)
-    if separator != " " and '"' not in text and all(line.count(separator) == width - 1 for line in lines):
-        flat = text.split(separator)
-        return [[cell.strip() for cell in flat[index::width]] for index in range(width)]
+    if separator != " " and all(line.count(separator) == width - 1 for line in lines):
+        flat = text.split(separator) if '"' not in text else _unquoted(lines, separator)
+        if len(flat) == width * len(lines) and '="' not in text:
+            return [[cell.strip() for cell in flat[index::width]] for index in range(width)]
     flat = []
     for row, line in enumerate(lines):
         cells = _split(line, separator)
         # Without a separator to mark an empty cell, a short row does not say which one it lacks.
         if any(cells[width:]) or (separator == " " and len(cells) < width):
+            hint = " Decimal commas need quotes, or semicolons between the cells." if separator == "," else ""
             raise InputError(
-                f"{table.place(row)}: has {len(cells)} cells, but the table has {width} columns. Correct the row. "
-                f"Numbers with a decimal comma need semicolons between them, or {option('decimal', ',')}."
+                f"{table.place(row)}: has {len(cells)} cells, but the table has {width} columns. "
+                f"Correct the row.{hint}"
             )
         flat += (cells + [""] * width)[:width]
     return [flat[index::width] for index in range(width)]

@@ -33,7 +33,8 @@ class Layout:
         columns = []
         for index, content in enumerate(cells):
             heading = " ".join(_cell(self.headings, index).split())
-            unit = spelled_unit(_cell(self.units, index)) or split_heading(heading)[1]
+            below = _cell(self.units, index)
+            unit = (spelled_unit(below) if below.strip("-[]()") else None) or split_heading(heading)[1]
             if isinstance(content, list) and is_number(first := next(filter(None, content), "")):
                 unit = split_cell(first)[1] or unit
             columns.append(Column(heading or f"column {index + 1}", unit, content, named=bool(heading)))
@@ -72,7 +73,10 @@ def find_layout(path: Path, rows: Sequence[Row]) -> Layout:
     full = (i for i in range(len(rows)) if count(i, "value") == len(numeric))
     first = next(full, kinds.index(body[0]))
     # A row with a fault in it is still data, and must not pass for a title.
-    while first and count(first - 1, "value") and not _is_label(kinds, first - 1, numeric[0]):
+    while first and (
+        (count(first - 1, "value") and not _is_label(kinds, first - 1, numeric[0]))
+        or not (any(kinds[first - 1]) or _is_rule(rows[first - 1]))
+    ):
         first -= 1
     above = [i for i in range(first) if is_headings(i) and not _is_rule(rows[i])]
     for index in range(first - 1, 0, -1):

@@ -12,7 +12,7 @@ from h2loop.profiles.columns import Column, Table, choose_sheet, numeric_column
 from h2loop.text import MAX_FILE_BYTES, read_bytes
 
 
-def read_matlab(path: Path, variable: str | None) -> Table:
+def read_matlab(path: Path, variable: str | None, column: str | int | None) -> Table:
     if read_bytes(path, 10) == b"MATLAB 7.3":
         import h5py
 
@@ -32,8 +32,9 @@ def read_matlab(path: Path, variable: str | None) -> Table:
     # Vectors of one length belong together. Anything else is a table of its own.
     if variable or len({max(array.shape) for array in arrays.values()}) > 1:
         groups = _groups(arrays)
+        variable = variable or (str(column) if column in groups else None)
         arrays = groups[choose_sheet(path, "variable", list(groups), variable)]
-    columns = [column for name, array in arrays.items() for column in _columns(name, array)]
+    columns = [found for name, array in arrays.items() for found in _columns(name, array)]
     return Table(path, columns, np.arange(1, len(columns[0].cells) + 1), "row")
 
 
