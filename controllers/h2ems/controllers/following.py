@@ -20,7 +20,7 @@ class Follower(ABC):
     """Follows the total power that `_wanted_kw` asks for, as far as that is safe and worth its wear."""
 
     def __init__(self, smoothing_s: float | None, soc_target: float | None, soc_band: float | None) -> None:
-        require_positive(smoothing_s=smoothing_s)
+        require_positive(smoothing_s=smoothing_s, soc_band=soc_band)
         require_fraction(soc_target=soc_target, soc_band=soc_band)
         self._options = smoothing_s, soc_target, soc_band
         self.memory: Memory = {}

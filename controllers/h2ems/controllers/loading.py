@@ -70,7 +70,7 @@ class Loading:
             low_kw = np.minimum(np.maximum(stacks.idle_kw + stacks.margin_kw, floor_kw), top_kw)
             high_kw = np.minimum(np.maximum(stacks.high_kw - stacks.margin_kw, low_kw), top_kw)
         self._low_kw, self._high_kw = low_kw, high_kw
-        self._shares = np.unique(np.concatenate([low_kw / stacks.rated_kw, high_kw / stacks.rated_kw]))
+        self._shares = np.sort(np.concatenate([low_kw / stacks.rated_kw, high_kw / stacks.rated_kw]))
         self._totals_kw = self._shared_kw(self._shares[:, None]).sum(axis=1)
         self.least_kw, self.most_kw = float(floor_kw.sum()), float(top_kw.sum())
         self._low_width_kw, self._high_width_kw = low_kw - floor_kw, top_kw - high_kw
@@ -86,7 +86,7 @@ class Loading:
     def corners_kw(self) -> Floats:
         """The totals at which the cost can jump."""
         ends_kw = [self.least_kw, *self.normal_kw, self.most_kw]
-        return np.unique(np.concatenate([ends_kw, self._lifted_kw, self._pushed_kw]))
+        return np.sort(np.concatenate([ends_kw, self._lifted_kw, self._pushed_kw]))
 
     def split(self, total_kw: float | Floats) -> Floats:
         """Each stack's power. A column of totals gives a row for each."""

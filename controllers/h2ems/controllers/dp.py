@@ -1,0 +1,163 @@
+"""Dynamic programming over SOC and previous power, with all stacks as one: the papers' benchmark."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from h2ems.arrays import Floats
+from h2ems.control import Decision, Memory
+from h2ems.controllers import bellman
+from h2ems.controllers.options import require_fraction, require_positive
+from h2ems.controllers.reserve import Reserve
+from h2ems.controllers.staging import Staging
+from h2ems.costs import soc_value
+from h2ems.curves import Table
+from h2ems.errors import DispatchError
+from h2ems.mission import Mission, Observation
+
+DEFAULT_CELLS = 1e8  # stages × levels × SOC points that a default grid aims for
+MOST_CELLS = 1e10
+MOST_BYTES = 1e9
+REVIEWS = 10  # times in a mission that the forecast is compared with the one planned for
+LIMIT_CHANGE = 0.1  # of a stack's rating: a limit that moves further calls for a new plan
+SOC_MISS = 0.005  # missing a limit by this costs more than stopping and starting every stack
+
+
+class DynamicProgramming:
+    """The papers' bus grid is `soc_step=0.0002, power_step_kw=5`. By default both suit the mission."""
+
+    def __init__(self, soc_step: float | None = None, power_step_kw: float | None = None) -> None:
+        require_positive(soc_step=soc_step, power_step_kw=power_step_kw)
+        require_fraction(soc_step=soc_step)
+        self._soc_step, self._power_step_kw = soc_step, power_step_kw
+        self.memory: Memory = {}
+        bellman.warm_up()
+
+    def reset(self, mission: Mission) -> None:
+        self._mission = mission = replace(
+            mission, settings=replace(mission.settings, stack_control="collective")
+        )
+        self._staging, self._reserve = Staging(mission), Reserve(mission)
+        stacks, storage = self._staging.stacks, mission.model.storage
+        self._limits = bellman.Limits(
+            self._reserve.soc_range,
+            storage.soc_final,
+            self._reserve.power_share * storage.max_power_kw,
+            100 * soc_value(mission.model) + 2 * float(stacks.per_toggle.sum()) / SOC_MISS,
+        )
+        self._reach = float((stacks.ramp_kw_per_s / stacks.rated_kw).min()) * mission.settings.hold_s + 1e-9
+        self._choose_grid()
+        self._values: bellman.Values | None = None
+        self.memory = {}
+
+    def step(self, observation: Observation) -> Decision:
+        mission, memory, stacks = self._mission, self.memory, self._staging.stacks
+        limit_kw, planned = observation.stack_limit_kw, self._review(observation)
+        values = self._values = self._values or self._solve()
+        outlook, usable = self._reserve.outlook(observation), stacks.usable(limit_kw)
+        demand_kw = np.array(observation.forecast(mission.hold_steps))
+        demand_kw[0] = observation.demand_kw
+        stage = (observation.step - memory["planned_step"]) // mission.hold_steps
+
+        cost = values.choices(stage, observation.soc, demand_kw)
+        cost += np.abs(self._power_kw - memory["power_kw"]) @ stacks.load_change_per_kw
+        cost[0] += stacks.per_toggle @ memory["on"]
+        cost[1:] += stacks.per_toggle @ (memory["on"] != usable)
+        # The plan knows no lag and no present limits. Of the levels that are safe, take the cheapest.
+        reached_kw = np.minimum(self._power_kw, limit_kw).sum(axis=1)
+        unsafe_kw = np.maximum(outlook.least_kw - reached_kw, 0.0).round(9)
+        jump_kw = np.abs(self._power_kw - memory["power_kw"]) - self._reach * stacks.rated_kw
+        too_fast_kw = np.maximum(jump_kw * usable, 0.0).max(axis=1)
+        level = int(np.lexsort((cost, unsafe_kw, too_fast_kw))[0])
+
+        on = usable & (level > 0)
+        power_kw = np.minimum(self._power_kw[level], stacks.clear(limit_kw, -1)) * on
+        power_kw = np.maximum(power_kw, stacks.min_kw * on)
+        setpoints = self._staging.setpoints(power_kw, on, memory["power_kw"], limit_kw, outlook.hold_s)
+        memory.update(setpoints)
+        return Decision(
+            setpoints,
+            outcome="solved" if planned else "held",
+            objective=float(cost[level]),
+            prediction={
+                "soc": self._reserve.soc_after(observation, outlook, float(memory["power_kw"].sum()))
+            },
+        )
+
+    def _review(self, observation: Observation) -> bool:
+        """Note what to plan for, if that has changed. The tables follow from the memory alone."""
+        memory, mission, step = self.memory, self._mission, observation.step
+        limit_kw, stacks = observation.stack_limit_kw, self._staging.stacks
+        if not memory:
+            memory.update(power_kw=observation.stack_power_kw.copy(), on=observation.stack_on.copy())
+        elif (np.abs(limit_kw - memory["limit_kw"]) <= LIMIT_CHANGE * stacks.rated_kw).all() and (
+            stacks.usable(limit_kw) == stacks.usable(memory["limit_kw"])
+        ).all():
+            if step < memory["review_step"]:
+                return False
+            memory["review_step"] = step + mission.steps // REVIEWS
+            expected_kw = memory["demand_kw"][step - memory["planned_step"] :]
+            if np.array_equal(observation.forecast(mission.steps - step), expected_kw):
+                return False
+        memory.update(
+            planned_step=step,
+            review_step=step + mission.steps // REVIEWS,
+            demand_kw=np.array(observation.forecast(mission.steps - step)),
+            limit_kw=limit_kw.copy(),
+        )
+        self._values = None
+        return True
+
+    def _solve(self) -> bellman.Values:
+        mission, stacks = self._mission, self._staging.stacks
+        loading = self._staging.loading(stacks.rated_kw > 0, self.memory["limit_kw"])
+        totals_kw = np.append(np.arange(0, loading.most_kw, self._step_kw), loading.most_kw)
+        if not self._power_step_kw:  # optima sit on the thresholds and the operating points
+            totals_kw = np.concatenate([totals_kw, loading.corners_kw])
+            if isinstance(curve := mission.model.groups[0].hydrogen_g_per_s, Table):
+                points_kw = np.array(curve.x) * stacks.rated_kw[loading.on].sum() / stacks.rated_kw[0]
+                totals_kw = np.concatenate([totals_kw, points_kw])
+        running_kw = loading.split(np.sort(totals_kw)[:, None])
+        distinct = np.diff(running_kw.sum(axis=1), prepend=-np.inf) > 1e-4 * self._step_kw
+        self._power_kw: Floats = np.vstack([np.zeros(len(loading.on)), running_kw[distinct]])
+        levels = bellman.Levels(
+            total_kw=self._power_kw.sum(axis=1),
+            cost_per_s=np.append(0.0, stacks.cost_per_s(self._power_kw[1:], loading.on)),
+            travel=self._power_kw @ stacks.load_change_per_kw,
+            share=(self._power_kw / stacks.rated_kw).max(axis=1),
+            toggle=float(stacks.per_toggle @ loading.on),
+            reach=self._reach,
+        )
+        return bellman.Values(
+            mission.model.storage,
+            self._limits,
+            levels,
+            self._soc_points,
+            self.memory["demand_kw"],
+            mission.step_s,
+            mission.hold_steps,
+        )
+
+    def _choose_grid(self) -> None:
+        mission, (low, high) = self._mission, self._limits.soc_range
+        stages, rated_kw = math.ceil(mission.steps / mission.hold_steps), mission.model.rated_power_kw.sum()
+        intervals = 100 * min(max(round(math.sqrt(DEFAULT_CELLS / stages / 20) / 100), 1), 2)
+        self._step_kw = self._power_step_kw or float(rated_kw / max(intervals, math.ceil(1 / self._reach)))
+        if self._step_kw > self._reach * rated_kw:
+            raise DispatchError(
+                f"The stacks cannot ramp by power_step_kw = {self._step_kw:g} in one hold. "
+                f"Make it {self._reach * rated_kw:.3g} or less, or lengthen hold_s."
+            )
+        levels = rated_kw / self._step_kw + 2
+        points = min(max(DEFAULT_CELLS / (stages * levels), 200), 2000)
+        points = max((high - low) / self._soc_step if self._soc_step else points, 1) + 1
+        cells = levels * points
+        size = 8 * cells * (2 * math.sqrt(stages) + 2)
+        if cells * stages > MOST_CELLS or size > MOST_BYTES:
+            raise DispatchError(
+                f"A grid of {stages:,} stages, {levels:,.0f} powers and {points:,.0f} SOCs is too large: it has "
+                f"{cells * stages:.2g} cells in {size / 1e9:.2g} GB, and the limits are {MOST_CELLS:.0g} and "
+                f"{MOST_BYTES / 1e9:g} GB. Raise hold_s, or the options soc_step or power_step_kw."
+            )
+        self._soc_points = round(points)

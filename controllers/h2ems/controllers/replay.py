@@ -1,0 +1,91 @@
+"""Plays a schedule in open loop: the plan, a result, or a table of your own."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from h2ems import dispatch
+from h2ems.arrays import Bools, Floats
+from h2ems.control import Decision, Memory
+from h2ems.mission import Mission, Observation
+
+
+class Replay:
+    """`power_kw` and `on` have a row for each plant step and a column for each stack.
+
+    Without them it plans once, at its first step, from the forecast.
+    """
+
+    def __init__(self, power_kw: ArrayLike | None = None, on: ArrayLike | None = None) -> None:
+        if power_kw is None and on is not None:
+            raise ValueError("on needs power_kw beside it")
+        self._given = None if power_kw is None else _checked(power_kw, on)
+        if self._given is None:
+            dispatch.warm_up()
+        self.memory: Memory = {}
+
+    def reset(self, mission: Mission) -> None:
+        self._mission, self.memory = mission, {}
+        self._plan: dispatch.Schedule | None = None
+        if self._given:
+            (rows, columns), stacks = self._given[0].shape, len(mission.model.stacks)
+            if rows < mission.steps or columns != stacks:
+                raise ValueError(
+                    f"the schedule has {rows} rows of {columns} stacks, "
+                    f"and the mission {mission.steps} steps of {stacks}"
+                )
+            self._load(*self._given)
+
+    def step(self, observation: Observation) -> Decision:
+        mission, row = self._mission, observation.step
+        if self._given:
+            return self._decision(row, mission.steps)
+        first = not self.memory
+        if first:  # what the plan is made from, so that a resumed run can make the same one
+            self.memory.update(
+                step=row,
+                demand_kw=np.array(observation.forecast(mission.steps - row)),
+                soc=observation.soc,
+                power_kw=observation.stack_power_kw.copy(),
+                on=observation.stack_on.copy(),
+                usable=observation.stack_limit_kw > 0,
+            )
+        plan, row = self._planned(), row - self.memory["step"]
+        decision = self._decision(row, len(plan.storage_kw))
+        decision.prediction = {"soc": float(plan.soc[self._end(row, len(plan.storage_kw))])}
+        decision.outcome = "solved" if first else "held"
+        if first:
+            decision.objective, decision.bound = plan.cost.total, plan.lower_bound
+        return decision
+
+    def _planned(self) -> dispatch.Schedule:
+        if self._plan is None:
+            start = [self.memory[name] for name in ("demand_kw", "soc", "power_kw", "on")]
+            limit_kw = self._mission.model.rated_power_kw * self.memory["usable"]
+            self._plan = dispatch.solve(dispatch.Problem.from_mission(self._mission, *start, limit_kw))
+            self._load(self._plan.power_kw[1:], self._plan.on[1:])
+        return self._plan
+
+    def _load(self, power_kw: Floats, on: Bools) -> None:
+        self._power_kw, self._on = power_kw, on
+        changed = ((power_kw[1:] != power_kw[:-1]) | (on[1:] != on[:-1])).any(axis=1)
+        self._changes = np.append(np.flatnonzero(changed) + 1, len(power_kw))
+
+    def _end(self, row: int, rows: int) -> int:
+        return min(int(self._changes[np.searchsorted(self._changes, row, side="right")]), rows)
+
+    def _decision(self, row: int, rows: int) -> Decision:
+        hold_s = (self._end(row, rows) - row) * self._mission.step_s
+        return Decision({"power_kw": self._power_kw[row], "on": self._on[row]}, hold_s)
+
+
+def _checked(power_kw: ArrayLike, on: ArrayLike | None) -> tuple[Floats, Bools]:
+    power = np.array(power_kw, dtype=float)
+    if power.ndim != 2 or not power.size:
+        raise ValueError("power_kw needs a row for each plant step and a column for each stack")
+    if (wrong := ~np.isfinite(power) | (power < 0)).any():
+        row, column = np.argwhere(wrong)[0]
+        raise ValueError(f"stack {column + 1} is asked for {power[row, column]:g} kW in step {row + 1}")
+    running = power > 0 if on is None else np.asarray(on, dtype=float) > 0.5
+    if running.shape != power.shape:
+        raise ValueError(f"on has shape {running.shape}, and power_kw {power.shape}")
+    return power * running, running

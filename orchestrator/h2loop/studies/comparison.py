@@ -1,0 +1,246 @@
+"""`compare`: several controllers on one plant, or several result files, side by side."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from h2ems.control import Controller
+from h2loop import systems
+from h2loop.errors import H2LoopError, InputError, RunError, suggest
+from h2loop.results.headlines import flatten
+from h2loop.results.result import Result
+from h2loop.running import run
+from h2loop.scenario.base import split_kind
+from h2loop.scenario.loading import ScenarioSource, load_scenario, stored_result
+from h2loop.supervisor.parent import Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from h2loop.compilers import Compiler
+
+# Keys in which results may differ and still be of one mission on one plant.
+_NOT_MISSION = ("name", "description", "controller.", "forecast.", "seed", "time.step_timeout_s")
+_SOC_SLACK = 0.005
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Results by label. One that failed is in `errors`, and also in `results` if any step was done."""
+
+    labels: tuple[str, ...]
+    results: dict[str, Result]
+    errors: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def summaries(self) -> dict[str, dict[str, Any]]:
+        """Those of the runs that reached the end: part of a mission compares with nothing."""
+        return {label: result.summary for label, result in self.results.items() if label not in self.errors}
+
+    @property
+    def flags(self) -> dict[str, str]:
+        """Why a label's cost cannot be taken at face value."""
+        found = dict.fromkeys(self.errors, "failed")
+        for label, summary in self.summaries.items():
+            if summary.get("unserved_kwh"):
+                found[label] = "unserved"
+            elif summary.get("violations", {}).get("soc_final", 0) > _SOC_SLACK:
+                found[label] = "SOC missed"
+        return found
+
+    @property
+    def best(self) -> str | None:
+        """The label with the lowest corrected total, of those that are not flagged."""
+        flags = self.flags
+        costs = {
+            label: cost.get("corrected", cost["total"])
+            for label, summary in self.summaries.items()
+            if label not in flags and (cost := summary.get("cost"))
+        }
+        return min(costs, key=costs.__getitem__, default=None)
+
+    @property
+    def warnings(self) -> list[str]:
+        own = [f"{label}: {text}" for label, s in self.summaries.items() for text in s.get("warnings", [])]
+        return [*_mismatches(self.results), *own]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        results = {}
+        for label in self.labels:
+            result = self.results.get(label)
+            results[label] = result.summary | {"output": result.path} if result else {"status": "failed"}
+            if label in self.errors:
+                results[label]["error"] = self.errors[label]
+        return {
+            "status": "failed" if self.errors else "complete",
+            "best": self.best,
+            "results": results,
+            "flags": self.flags,
+            "warnings": self.warnings,
+        }
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """A row for each label, and a column for each dotted key of the summaries."""
+        import pandas as pd
+
+        summaries = self.summaries
+        rows = [
+            dict(flatten(summaries.get(label) or {"status": "failed", "error": self.errors[label]}))
+            for label in self.labels
+        ]
+        return pd.DataFrame(rows, index=pd.Index(self.labels, name="label"))
+
+
+def compare(
+    *sources: ScenarioSource,
+    controllers: Sequence[str] | Mapping[str, str | Controller] = (),
+    output: str | PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    profile: str | PathLike[str] | None = None,
+    column: str | None = None,
+    unit: str | None = None,
+    compiler: "Compiler | None" = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Run one scenario under each of `controllers`, or read two or more results.
+
+    `controllers` holds kinds, or maps labels to kinds and objects. By default it is every kind of the
+    scenario's system. `output` is a folder that keeps each result as LABEL.h5.
+    """
+    if not sources:
+        raise InputError("Give a scenario, or two or more result files.")
+    if len(sources) > 1:
+        if controllers or output or settings or profile or column or unit or compiler:
+            raise InputError("Result files are compared as they are. To run controllers, give one scenario.")
+        return _of_results(sources)
+
+    scenario = load_scenario(sources[0], settings, profile=profile, column=column, unit=unit)
+    chosen = _labelled(controllers, scenario.system, scenario.controller and scenario.controller.kind)
+    # Every scenario is checked before the first run, so that a slip costs no time.
+    scenarios = {
+        label: load_scenario(scenario, controller=_located(sources[0], kind, settings))
+        if isinstance(kind, str)
+        else scenario
+        for label, kind in chosen.items()
+    }
+    files = _unique([re.sub(r"[^\w.-]+", "_", label).casefold() for label in chosen], "-")
+    results, errors = dict[str, Result](), dict[str, H2LoopError]()
+    for number, (label, kind) in enumerate(chosen.items()):
+        try:
+            results[label] = run(
+                scenarios[label],
+                Path(output, f"{files[number]}.h5") if output else None,
+                controller=None if isinstance(kind, str) else kind,
+                compiler=compiler,
+                progress=progress and partial(_report, progress, number, len(chosen)),
+            )
+        except H2LoopError as error:
+            errors[label] = error
+            if isinstance(error, RunError) and error.result:
+                results[label] = error.result
+    faults = list(errors.values())
+    if len(faults) == len(chosen) and not results and len({str(fault) for fault in faults}) == 1:
+        raise faults[0]  # the scenario's fault, not a controller's
+    return Comparison(
+        tuple(chosen),
+        results,
+        {label: results[label].error if label in results else str(e) for label, e in errors.items()},
+    )
+
+
+def _report(progress: Progress, number: int, count: int, done: float) -> None:
+    progress((number + done) / count)
+
+
+def _located(source: ScenarioSource, kind: str, settings: Mapping[str, Any] | None) -> str:
+    """The user's own controller by its full path, since it may lie beside the scenario file."""
+    if kind.isidentifier():
+        return kind
+    choice = load_scenario(source, dict(settings or {}) | {"controller.kind": kind}).controller
+    return choice.kind if choice else kind
+
+
+def _labelled(
+    controllers: Sequence[str] | Mapping[str, str | Controller], system: str, own: str | None
+) -> dict[str, str | Controller]:
+    built_in = systems.controllers(system)
+    if isinstance(controllers, Mapping) and controllers:
+        chosen = dict(controllers)
+    else:
+        given = [controllers] if isinstance(controllers, str) else list(controllers)
+        kinds = list(dict.fromkeys(given or [*filter(None, [own]), *built_in]))
+        if not given and len(kinds) < 2:
+            raise InputError(
+                f"A '{system}' scenario has no built-in controllers. Name some with --controller."
+            )
+        names = [split_kind(kind)[1] or Path(kind).stem for kind in kinds]
+        chosen = dict(zip(_unique(names, " "), kinds, strict=True))
+    for kind in chosen.values():
+        if isinstance(kind, str) and kind not in built_in and ":" not in kind and not kind.endswith(".py"):
+            raise InputError(f"There is no controller '{kind}'. {suggest(kind, built_in)}")
+    return chosen
+
+
+def _of_results(sources: Sequence[ScenarioSource]) -> Comparison:
+    found = []
+    for source in sources:
+        if not (result := stored_result(source)):
+            raise InputError(
+                f"'{source}' is not a result file. Give one scenario, or only results. "
+                "Controllers go after --controller, one each."
+            )
+        found.append(result)
+    namings = (
+        [r.path.stem if r.path else r.name for r in found],
+        ["plan" if r.kind == "plan" else r.summary["controller"] for r in found],
+        [f"{r.path.absolute().parent.name}/{r.path.stem}" if r.path else r.name for r in found],
+    )
+    labels = next((names for names in namings if len(set(names)) == len(found)), _unique(namings[0], " "))
+    results = dict(zip(labels, found, strict=True))
+    errors = {
+        label: r.error or f"The run is {r.status}." for label, r in results.items() if r.status != "complete"
+    }
+    return Comparison(tuple(labels), results, errors)
+
+
+def _unique(names: Sequence[str], separator: str) -> list[str]:
+    taken: list[str] = []
+    for name in names:
+        candidate, number = name, 1
+        while candidate in taken:
+            number += 1
+            candidate = f"{name}{separator}{number}"
+        taken.append(candidate)
+    return taken
+
+
+def _mismatches(results: Mapping[str, Result]) -> Iterator[str]:
+    missions = {label: _mission(result) for label, result in results.items()}
+    first = next(iter(missions), "")
+    for label, mission in missions.items():
+        keys = sorted(k for k in mission.keys() | missions[first] if mission.get(k) != missions[first].get(k))
+        if keys:
+            rest = f" and {len(keys) - 4} more" if len(keys) > 4 else ""
+            yield f"{label} is not of the same mission and plant as {first}: see {', '.join(keys[:4])}{rest}."
+
+
+def _mission(result: Result) -> dict[str, Any]:
+    """The scenario by dotted key, with each file's content in place of its path."""
+    keys = dict(_leaves(result.scenario, ""))
+    keys |= {key: file["sha256"] for key, file in result.provenance["files"].items()}
+    return {key: value for key, value in keys.items() if not key.startswith(_NOT_MISSION)}
+
+
+def _leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        value = dict(enumerate(value))
+    if not isinstance(value, dict):
+        yield key.lstrip("."), value
+        return
+    for name, item in value.items():
+        yield from _leaves(item, f"{key}.{name}")
