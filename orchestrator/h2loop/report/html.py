@@ -61,7 +61,10 @@ def render(page: Page) -> str:
     ]
     # The browser itself refuses any request, and any script but these two. 3-D plots need eval.
     hashes = " ".join(f"'sha256-{_base64(hashlib.sha256(code.encode()).digest())}'" for code in scripts)
-    policy = f"default-src 'none'; script-src {hashes} 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: blob:"
+    policy = (
+        f"default-src 'none'; script-src {hashes} 'unsafe-eval'; "
+        "style-src 'unsafe-inline'; img-src data: blob:"
+    )
     data = json.dumps({"template": theme.TEMPLATE, "figures": plots.figures}, separators=(",", ":"))
     data = data.replace("<", "\\u003c")
     tone = "bad" if page.errors else "warn" if page.warnings else "good"

@@ -1,0 +1,159 @@
+"""A hybrid's part of a report. It reads the result and runs nothing."""
+
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+
+from h2ems.arrays import Floats
+from h2ems.model import HybridModel
+from h2loop.report import theme
+from h2loop.report.page import Item, Section, Table
+from h2loop.report.series import Limit, Line, Panel, computed_line, row_blocks, signal_line
+from h2loop.results.result import Result
+from h2loop.systems.hybrid.stack_figures import StackDuty
+from h2loop.systems.hybrid.stored import DEMAND, DUMPED, STORAGE_POWER, UNSERVED, stack_names, stored_model
+
+HEADLINES = ("cost.total", "hydrogen_kg", "soc_final", "unserved_kwh", "gap", "starts", "solve.median_s")
+_SOC = "battery/soc"
+
+
+def sections(result: Result) -> list[Section]:
+    model = stored_model(result)
+    duty = StackDuty(result, model)
+    return [
+        Section("Power", [_power_split(result, model), *duty.maps()]),
+        Section("Charge and heat", [_soc(result, model), *_temperatures(result, model)]),
+        Section("Stack duty", [*duty.operating_points(), duty.table()]),
+    ]
+
+
+def overlays(result: Result) -> list[Panel]:
+    model = stored_model(result)
+    return [
+        _soc(result, model),
+        Panel("Power of all stacks", "Power", "kW", [signal_line(result, "", *_of_stacks(model, "power"))]),
+        Panel("Power of the storage", "Power", "kW", [signal_line(result, "", STORAGE_POWER.name)]),
+        Panel(
+            "Stacks running", "Stacks", "", [signal_line(result, "", *_of_stacks(model, "on"))], height=190
+        ),
+    ]
+
+
+def predictions(result: Result) -> list[Item]:
+    model = stored_model(result)
+
+    def soc_percent_per_s(rows: slice) -> Floats:
+        return 100 * model.storage.soc_per_s(result.read([STORAGE_POWER.name], rows)[:, 0])
+
+    def hydrogen_kg_per_s(rows: slice) -> Floats:
+        flow_g_per_s = np.zeros(rows.stop - rows.start)
+        for name, stack in zip(stack_names(len(model.stacks)), model.stacks, strict=True):
+            power_kw, on = result.read([f"{name}/power", f"{name}/on"], rows).T
+            flow_g_per_s += stack.hydrogen_g_per_s(power_kw) * (on > 0.5)
+        return flow_g_per_s / 1000
+
+    soc = signal_line(result, "Plant", _SOC, gain=100)
+    hydrogen = signal_line(result, "Plant", *_of_stacks(model, "hydrogen"))
+    panels = [
+        Panel(title, quantity, unit, [plant, _integral(result, rate, plant.values[0])])
+        for title, quantity, unit, plant, rate in (
+            ("State of charge, for the same storage power", "SOC", "%", soc, soc_percent_per_s),
+            ("Hydrogen, for the same stack power", "Hydrogen", "kg", hydrogen, hydrogen_kg_per_s),
+        )
+    ]
+    ends = [[float(line.values[-1]) for line in panel.lines] for panel in panels]
+    table = Table(
+        ("At the end", "Reduced model", "Plant", "Model minus plant"),
+        [
+            (theme.titled(panel.quantity, panel.unit), reduced, plant, reduced - plant)
+            for panel, (plant, reduced) in zip(panels, ends, strict=True)
+        ],
+        caption="The reduced model is fed the plant's power and is never corrected, so its errors add up. "
+        "`h2loop validate` tests each approximation.",
+    )
+    return [*_prediction_errors(result), *panels, table]
+
+
+def _of_stacks(model: HybridModel, signal: str) -> list[str]:
+    return [f"{name}/{signal}" for name in stack_names(len(model.stacks))]
+
+
+def _power_split(result: Result, model: HybridModel) -> Panel:
+    lines = [
+        signal_line(result, "Storage", STORAGE_POWER.name, colour=theme.ORANGE, style="fill"),
+        signal_line(result, "Demand", DEMAND.name, colour=theme.MUTED),
+        signal_line(result, "Stacks", *_of_stacks(model, "power"), colour=theme.BLUE, style="fill"),
+    ]
+    for name, signal, colour in (("Dumped", DUMPED, theme.PURPLE), ("Unserved", UNSERVED, theme.RED)):
+        if (line := signal_line(result, name, signal.name, colour=colour, style="fill")).values.any():
+            lines.append(line)
+    return Panel("Power split", "Power into the bus", "kW", lines, height=300)
+
+
+def _soc(result: Result, model: HybridModel) -> Panel:
+    storage = model.storage
+    limits = [Limit("Limits", 100 * soc) for soc in storage.soc_range]
+    if storage.soc_final[0] > storage.soc_range[0] or storage.soc_final[1] < storage.soc_range[1]:
+        limits += [Limit("Final window", 100 * soc, theme.GREEN) for soc in storage.soc_final]
+    line = signal_line(result, "SOC", _SOC, gain=100, colour=theme.ORANGE)
+    # Limits far from the line would flatten it. The caption then gives them.
+    low, high = float(np.nanmin(line.values)), float(np.nanmax(line.values))
+    reach = max(high - low, 1.0)
+    shown = [each for each in limits if each.name != "Limits" or low - reach <= each.value <= high + reach]
+    caption = "The limits are {:g} and {:g} %.".format(*(100 * soc for soc in storage.soc_range))
+    return Panel("State of charge", "SOC", "%", [line], shown, caption=caption)
+
+
+def _temperatures(result: Result, model: HybridModel) -> list[Panel]:
+    names = [name for name in _of_stacks(model, "temperature") if name in result]
+
+    def extreme(pick: np.ufunc) -> Callable[[slice], Floats]:
+        return lambda rows: reduce(pick, (result.read([name], rows)[:, 0] for name in names))
+
+    if len(names) <= len(theme.SERIES):
+        lines = [signal_line(result, name.partition("/")[0], name) for name in names]
+    else:
+        lines = [
+            computed_line(result, "Hottest stack", extreme(np.fmax), colour=theme.RED),
+            computed_line(result, "Coldest stack", extreme(np.fmin), colour=theme.BLUE),
+        ]
+    if "battery/temperature" in result:
+        lines.append(signal_line(result, "Storage", "battery/temperature", colour=theme.INK, style="dash"))
+    return [Panel("Temperatures", "Temperature", "°C", lines)] if lines else []
+
+
+def _integral(result: Result, rate: Callable[[slice], Floats], total: float) -> Line:
+    def values(rows: slice) -> Floats:
+        nonlocal total
+        steps = rate(rows) * result.step_s
+        if rows.start == 0:
+            steps[0] = 0  # the initial condition is no step
+        sums = total + np.cumsum(steps)
+        total = sums[-1]
+        return sums
+
+    return computed_line(result, "Reduced model", values, style="dash")
+
+
+def _prediction_errors(result: Result) -> list[Panel]:
+    """Each predicted SOC against the plant's, at the time that it was predicted for."""
+    lines = []
+    for name, key, ahead in (
+        ("At the end of its horizon", "soc_horizon", "prediction/horizon_s"),
+        ("At its next decision", "soc", "hold"),
+    ):
+        if not {key, ahead.partition("/")[2] or key} <= set(result.predicted):
+            continue
+        time_s, soc = result.decision("time"), result.decision(f"prediction/{key}")
+        due, error = np.rint((time_s + result.decision(ahead)) / result.step_s), np.full(len(soc), np.nan)
+        for rows in row_blocks(result):
+            inside = (due >= rows.start) & (due < rows.stop)
+            error[inside] = soc[inside] - result.read([_SOC], rows)[due[inside].astype(int) - rows.start, 0]
+        if (known := np.isfinite(error)).any():
+            lines.append(Line(name, time_s[known], 100 * error[known]))
+    caption = "Predicted minus actual, drawn at the time of the decision."
+    panel = Panel(
+        "Error in the SOC that the controller predicted", "SOC error", "% of capacity", lines, caption=caption
+    )
+    return [panel] if lines else []
