@@ -42,15 +42,18 @@ class Stacks:
         by_stack = np.array(wear, dtype=float)[self.group]
         self.regime_per_s, self.change_per_kw, self.per_toggle = by_stack[:, :3], *by_stack[:, 3:].T
         self.low_kw, self.high_kw = np.array(bands, dtype=float)[self.group].transpose(1, 0, 2)  # by regime
+        exists, slack_kw = self.low_kw <= self.high_kw, THRESHOLD_TOLERANCE * self.rated_kw
+        between_kw = (self.high_kw[:, :-1] + self.low_kw[:, 1:]) / 2
+        self._idle_kw = np.where(exists[:, IDLE], between_kw[:, 0] - slack_kw, -np.inf)
+        self._high_kw = np.select(
+            [~exists[:, HIGH], exists[:, NORMAL]], [np.inf, between_kw[:, 1] + slack_kw], self._idle_kw
+        )
         self.kj_per_soc = 3600 / model.storage.soc_per_kwh
         self.per_kj = max(soc_value(model) / self.kj_per_soc, 1e-9)  # the scale of all energy prices
 
     def regimes(self, power_kw: Floats, on: Bools) -> Ints:
         """The regime nearest to each power. A threshold itself is normal."""
-        away_kw = np.maximum(self.low_kw - power_kw[..., None], power_kw[..., None] - self.high_kw).clip(0)
-        away_kw[..., NORMAL] -= THRESHOLD_TOLERANCE * self.rated_kw
-        away_kw[..., self.low_kw > self.high_kw] = np.inf
-        return np.where(on, away_kw.argmin(axis=-1), OFF)
+        return np.where(on, NORMAL - (power_kw < self._idle_kw) + (power_kw > self._high_kw), OFF)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 from h2ems.arrays import Bools, Floats, Ints
 from h2ems.dispatch.bound import Bound
 from h2ems.dispatch.course import Course, Solution
-from h2ems.dispatch.fleet import Fleet
+from h2ems.dispatch.fleet import Fleet, changes
 from h2ems.dispatch.lattice import Lattice
 from h2ems.dispatch.polish import Detail, polish
 from h2ems.dispatch.problem import Problem, Schedule
@@ -112,25 +112,29 @@ class _Planner:
     def search(self, base: Floats, effort: int) -> Floats:
         """Search around the prices `base`, polish what looks good, and return the best prices tried."""
         course, fleet = self.course, self.fleet
-        nodes = fleet.nodes(course, SPACING, *self.known())
+        nodes = fleet.nodes(course, SPACING * (2 if len(fleet.on) > 20 * effort else 1), *self.known())
         firsts = self._blocks(max(SEARCH_STATES // (len(nodes) * len(fleet.on)), 24) * effort)
         search = Search(Lattice(course.merged(firsts), fleet, nodes), base, refinements=5)
         lengths = np.diff(firsts, append=course.blocks)
-        detail = Detail(round(400 * effort * self.length), round(150 * effort * self.length))
-        # The grid cannot meet a limit exactly. A mild price passes what the polish can mend; a harsh one is safe.
+        detail = Detail(round(300 * effort * self.length), round((100 + 20 * effort) * self.length))
+        # The grid cannot meet a limit exactly. A mild price passes what the polish can mend; a harsh one
+        # is safe, and is tried when the polish has disappointed.
         mild = 2 * (np.abs(search.best.prices).max() + course.stacks.per_kj)
-        tried: set[bytes] = set()
         for per_kj in (mild, 1e6 * course.stacks.per_kj):
             paths, costs = search.paths(32 * effort, per_kj)
-            fresh = 0
-            for path, cost in zip(paths, costs, strict=True):
-                if fresh == effort or cost > self.cost * (1 + 0.01 * (effort - 1)):
+            stories: set[bytes] = set()
+            for path, cost in zip(paths[: 8 * effort], costs, strict=False):
+                if len(stories) == effort or cost > self.cost * (1 + 0.01 * (effort - 1)):
                     break
-                power_kw, on = (np.repeat(part, lengths, axis=0) for part in search.set_points(path))
-                if (key := course.stacks.regimes(power_kw, on).tobytes()) not in tried:
-                    tried.add(key)
-                    fresh += 1
-                    self._offer(polish(course, power_kw, on, detail))
+                power_kw, on = search.set_points(path)
+                # Of paths that differ only in the times of their switches, the first is the best.
+                if (story := changes(course.stacks.regimes(power_kw, on)).tobytes()) not in stories:
+                    stories.add(story)
+                    self._offer(
+                        polish(course, power_kw.repeat(lengths, axis=0), on.repeat(lengths, axis=0), detail)
+                    )
+            if len(costs) and self.cost <= costs[0] * (1 + CLOSE_ENOUGH / 4):
+                break
         return search.best.prices
 
     def _blocks(self, count: int) -> Ints:

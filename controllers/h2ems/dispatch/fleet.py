@@ -119,24 +119,23 @@ class Fleet:
         Those are the thresholds, the tightest bounds, and the totals and commitments of a known schedule.
         """
         stacks, unit_kw = self.stacks, self.unit_kw
-        knee = (stacks.rated_kw.sum() / 8 if stacks.collective else stacks.rated_kw.min() / 2) / unit_kw
+        knee = max(stacks.rated_kw.min() / 2 / unit_kw, self.size / 16)  # below it the spacing is even
         geometric = knee * np.exp(np.arange(0, math.log(max(self.size / knee, 1)), spacing))
         regular = np.concatenate(
             [np.arange(0, knee, knee * spacing), geometric, [self.size - 2, self.size - 1]]
         )
-        on = np.vstack(
-            [_spread(self.on, MARKED_COMMITMENTS), _spread(_changes(known_on), MARKED_COMMITMENTS)]
-        )
+        on = np.vstack([_spread(self.on, MARKED_COMMITMENTS), _spread(changes(known_on), MARKED_COMMITMENTS)])
         limit_kw = _spread(self.limit_kw, 3)
         # Surplus stacks idle one by one, so every count's idle threshold is a resting place.
-        idle_kw = _spread(self.on, MARKED_IDLE_LEVELS) @ stacks.low_kw[:, NORMAL]
+        fewer = self.on[self.on.sum(axis=1) <= known_on.sum(axis=1).max()]
+        idle_kw = _spread(fewer, MARKED_IDLE_LEVELS) @ stacks.low_kw[:, NORMAL]
         lower_kw = np.append(on @ stacks.low_kw[:, [IDLE, NORMAL]], idle_kw)
         upper_kw = on @ np.vstack([np.minimum(stacks.high_kw[:, NORMAL], limit_kw), limit_kw]).T
         least_kw, most_kw = np.sort(course.least_kw), np.sort(course.most_kw)
         narrow = course.most_kw - course.least_kw < 2 * spacing * np.maximum(course.most_kw, knee * unit_kw)
         lower_kw = np.concatenate([lower_kw, least_kw[-MARKED_BOUNDS:], course.least_kw[narrow]])
         upper_kw = np.concatenate([upper_kw.ravel(), most_kw[:MARKED_BOUNDS]])
-        known_kw = _spread(_changes(known_kw.round(6)), 4 * MARKED_BOUNDS)
+        known_kw = _spread(changes(known_kw.round(6)), 4 * MARKED_BOUNDS)
         if self.relaxed:
             lower_kw = upper_kw = np.concatenate([lower_kw, upper_kw])
         above = np.ceil(np.append(lower_kw, known_kw) / unit_kw - 1e-6)
@@ -206,6 +205,6 @@ def _spread(rows: np.ndarray, count: int) -> np.ndarray:
     return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)]
 
 
-def _changes(rows: np.ndarray) -> np.ndarray:
+def changes(rows: np.ndarray) -> np.ndarray:
     """The rows that differ from the one before."""
     return rows[np.append(True, (rows[1:] != rows[:-1]).any(axis=tuple(range(1, rows.ndim))))]

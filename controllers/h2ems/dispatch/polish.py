@@ -8,11 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from h2ems.arrays import Bools, Floats, Ints
+from h2ems.arrays import Bools, Floats
 from h2ems.dispatch.course import Course, Solution
-from h2ems.dispatch.program import Program
+from h2ems.dispatch.powers import solve_powers
 
-HARD = 1e4  # times the hydrogen in a kJ: the price of a breach, which no saving should reach
 TOLERANCE = 5e-7  # of SOC, and of a stack's rating
 
 
@@ -51,7 +50,7 @@ def polish(
 
     slack_kj, slack_kw = TOLERANCE * stacks.kj_per_soc, TOLERANCE * stacks.rated_kw.max()
     while True:
-        answer = _solve(segments, cohort, low_kw[begins], high_kw[begins], on[begins], cuts)
+        answer = solve_powers(segments, cohort, low_kw[begins], high_kw[begins], on[begins], cuts)
         if answer is None:
             return None
         held_kw, storage_kw, prices = answer
@@ -89,80 +88,3 @@ def _within_ramps(course: Course, power_kw: Floats, on: Bools) -> tuple[Floats, 
         last_kw = ramped_kw[block] = np.minimum(wanted_kw, course.limit_kw[block])
     on = on | (ramped_kw > 0)
     return ramped_kw, on.any(axis=1, keepdims=True) & (course.limit_kw > 0) if stacks.collective else on
-
-
-def _solve(
-    course: Course, cohort: Ints, low_kw: Floats, high_kw: Floats, on: Bools, cuts: Bools
-) -> tuple[Floats, Floats, Floats] | None:
-    """Set points by block and stack; storage power and energy price by sample."""
-    stacks, wear, program = course.stacks, course.storage_wear, Program()
-    # The units of power, energy and money that bring the QP's numbers near 1.
-    kw = float(stacks.rated_kw.max())
-    kj = kw * float(course.block_s.mean())
-    money = stacks.per_kj * kj
-
-    _, leader, members = np.unique(cohort, return_index=True, return_counts=True)
-    running = on[:, leader]
-    block, team = np.nonzero(running)
-    stack, weight = leader[team], members[team] * course.block_s[block] / money
-    power = np.full(running.shape, -1)
-    own = power[running] = program.variables(
-        len(block), weight * stacks.fuel[stack, 1] * kw, weight * stacks.fuel[stack, 2] * kw**2
-    )
-    program.at_most(high_kw[block, stack] / kw, (1, own))
-    program.at_most(-low_kw[block, stack] / kw, (-1, own))
-    if stacks.collective:
-        load = program.variables(course.blocks, square=1e-12)
-        program.equal(0, (kw / stacks.rated_kw[stack], own), (-1, load[block]))
-
-    before = np.vstack([np.full(len(leader), -1), power[:-1]])
-    block, team = np.nonzero(running | (before >= 0))
-    stack, now, then = leader[team], power[block, team], before[block, team]
-    initial = (block == 0) * course.power_initial_kw[stack] / kw
-    change = program.variables(len(block), members[team] * stacks.change_per_kw[stack] * kw / money + 1e-9)
-    for sign, ramp_kw in zip((1, -1), course.ramps_kw, strict=True):
-        program.at_most(sign * initial, (sign, now), (-sign, then), (-1, change))
-        if course.ramps_bind:
-            program.at_most(
-                sign * initial + ramp_kw[block, stack].clip(0, 2 * kw) / kw, (sign, now), (-sign, then)
-            )
-
-    total = program.variables(course.blocks)
-    outside = program.variables(course.blocks, HARD * course.block_s * kw / kj)
-    program.equal(0, (-1, total), (members[:, None], power.T))
-    program.at_most(0, (-1, outside))
-    program.at_most(-course.least_kw / kw, (-1, total), (-1, outside))
-    program.at_most(course.most_kw / kw, (1, total), (-1, outside))
-
-    firsts, cell_of = np.flatnonzero(cuts), cuts.cumsum() - 1
-    lasts, block = np.append(firsts[1:], len(cuts)) - 1, course.block_of[firsts]
-    cell_s = np.add.reduceat(course.seconds, firsts)
-    demand = np.add.reduceat(course.demand_kw * course.seconds, firsts) / cell_s / kw
-    braking = demand < 0
-    storage = program.variables(len(firsts), square=wear.square * cell_s * kw**2 / money)
-    magnitude = program.variables(len(firsts), wear.linear * cell_s * kw / money + 1e-9)
-    program.at_most(0, (1, storage), (-1, magnitude))
-    program.at_most(0, (-1, storage), (-1, magnitude))
-    program.equal(demand[~braking], (1, storage[~braking]), (1, total[block[~braking]]))
-    program.at_most(-demand[braking], (-1, storage[braking]), (-1, total[block[braking]]))
-    program.at_most(0, (1, storage[braking]), (1, total[block[braking]]))
-    program.at_most(course.charge_kw / kw, (-1, storage[braking]), (-1, outside[block[braking]]))
-
-    energy = program.variables(len(firsts), (lasts == lasts[-1]) * -course.final_per_kj * kj / money)
-    beyond = program.variables(
-        len(firsts), 0.0 if course.miss_per_kj2 else HARD, course.miss_per_kj2 * kj**2 / money
-    )
-    balance = program.equal(0, (1, energy), (-1, np.append(-1, energy[:-1])), (cell_s * kw / kj, storage))
-    program.at_most(0, (-1, beyond))
-    program.at_most(-course.energy_low_kj[lasts] / kj, (-1, energy), (-1, beyond))
-    program.at_most(course.energy_high_kj[lasts] / kj, (1, energy), (-1, beyond))
-
-    if (answer := program.solve()) is None:
-        return None
-    values, multipliers = answer
-    power_kw = np.clip(values[power][:, cohort] * kw, low_kw, high_kw)
-    total_kw = power_kw.sum(axis=1)
-    kept = np.ones(len(firsts))  # the share of the braking power that is not dumped
-    kept[braking] = ((values[storage] + total_kw[block] / kw)[braking] / demand[braking]).clip(0, 1)
-    storage_kw = course.demand_kw * kept[cell_of] - total_kw[course.block_of]
-    return power_kw, storage_kw, multipliers[balance][cell_of] * money / kj

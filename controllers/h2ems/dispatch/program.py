@@ -37,8 +37,10 @@ class Program:
         """Add rows, and return their numbers. A term with two axes is summed along its first."""
         count = terms[0][1].shape[-1]
         rows = np.arange(self._rows, self._rows + count)
+        if not count:
+            return rows
         for coefficients, columns in terms:
-            blank = np.zeros_like(columns)
+            blank = np.zeros(columns.shape, np.int64)
             self._entries.append(((blank + coefficients).ravel(), (blank + rows).ravel(), columns.ravel()))
         self._sides.append(np.zeros(count) + side)
         self._cones.append(cone(count))
