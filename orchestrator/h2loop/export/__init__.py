@@ -53,7 +53,8 @@ def export(
     output, write = Path(output), FORMATS[to]
     kinds.check_output(output, [path])
     if to == "csv":
-        write = partial(delimited.write, **_dialect(separator, decimal, output))
+        separator, decimal = _dialect(separator, decimal, output)
+        write = partial(delimited.write, separator=separator, decimal=decimal)
     elif separator or decimal:
         raise InputError(f"A separator and a decimal mark are for CSV. Leave them out for {to}.")
     tables = _tables(subject, [signals] if isinstance(signals, str) else signals or [], step_s)
@@ -73,14 +74,14 @@ def _format(to: str | None, output: Path | None) -> str:
     return chosen
 
 
-def _dialect(separator: str | None, decimal: str | None, output: Path) -> dict[str, str]:
+def _dialect(separator: str | None, decimal: str | None, output: Path) -> tuple[str, str]:
     usual = "\t" if output.suffix.lower() == ".tsv" else ";" if decimal == "," else ","
     separator, decimal = "\t" if separator in ("tab", "\\t") else separator or usual, decimal or "."
     if separator not in (",", ";", "\t", "|") or decimal not in (".", ","):
         raise InputError("The separator is one of , ; | and tab. The decimal mark is a point or a comma.")
     if separator == decimal:
         raise InputError("A comma cannot be both the separator and the decimal mark. Separate with ';'.")
-    return {"separator": separator, "decimal": decimal}
+    return separator, decimal
 
 
 def _tables(subject: object, patterns: Sequence[str], step_s: float | None) -> Sequence[DataTable]:

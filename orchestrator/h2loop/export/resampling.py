@@ -23,7 +23,7 @@ def row_count(result: Result, step_s: float) -> int:
     steps = (result.rows - 1) * result.step_s / step_s
     if steps > max(MAX_STEPS, result.rows):
         raise InputError(f"A step of {step_s:g} s would make over {MAX_STEPS:,} rows. Give a longer step.")
-    return 1 + max(math.ceil(_snapped(np.array(steps))), min(result.rows - 1, 1))
+    return 1 + max(math.ceil(_snapped(np.array(steps, dtype=float))), min(result.rows - 1, 1))
 
 
 def blocks(result: Result, names: Sequence[str], step_s: float) -> Iterator[list[Floats]]:
@@ -34,7 +34,7 @@ def blocks(result: Result, names: Sequence[str], step_s: float) -> Iterator[list
     for first in range(0, count, size):
         # Where each new row lies among the old ones. The row before gives the first step its start.
         before = min(first, 1)
-        numbers = np.arange(first - before, min(first + size, count))
+        numbers = np.arange(first - before, min(first + size, count), dtype=float)
         places = np.where(numbers == count - 1, last, _snapped(numbers * ratio))
         rows = slice(math.floor(places[0]), math.ceil(places[-1]) + 1)
         block = [np.round(places[before:] * result.step_s, decimals)]

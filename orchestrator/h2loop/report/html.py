@@ -3,11 +3,11 @@
 import base64
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 from html import escape
 from importlib.metadata import version
 from importlib.resources import files
-from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from h2loop.report.series import Panel
 
 PAGE_POINTS = 400_000  # of all lines together: 6.4 MB, beside the 5 MB of plotly.js
 TABLE_ROWS = 2000
+_NUMBER = re.compile(r"[-+]?[\d,]*\.?\d+(e[-+]?\d+)?( ?%)?")
 _TEMPLATES = ("hovertemplate", "texttemplate")
 
 
@@ -137,7 +138,7 @@ def _item(item: Item, plots: _Plots) -> str:
 def _table(table: Table) -> str:
     rows = [[_scalar(cell) for cell in row] for row in table.rows[:TABLE_ROWS]]
     sides = [
-        ' class="number"' if any(isinstance(row[column], Real) for row in rows) else ""
+        ' class="number"' if _numeric([figure(row[column]) for row in rows]) else ""
         for column in range(len(table.header))
     ]
     head = "".join(f"<th{side}>{escape(name)}</th>" for side, name in zip(sides, table.header, strict=True))
@@ -153,6 +154,12 @@ def _table(table: Table) -> str:
         f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
         f"{_tag('p', rest, 'caption')}"
     )
+
+
+def _numeric(cells: list[str]) -> bool:
+    """Whether most of a column reads as numbers."""
+    filled = [cell for cell in cells if cell not in ("", figure(None))]
+    return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in filled) > len(filled)
 
 
 def _scalar(value: object) -> object:

@@ -20,8 +20,9 @@ def page(analysis: ProfileAnalysis) -> Page:
     found, read = analysis.to_dict(), analysis.profile
     start = f" · from {read.start:%Y-%m-%d %H:%M}" if read.start else ""
     low = found["low_load"]
+    length, unit = duration(analysis.duration_s).split()
     tiles = [
-        Tile("Duration", *duration(analysis.duration_s).split()),
+        Tile("Duration", length, unit),
         Tile(
             "Distance", analysis.distance_km, "km", f"top speed {figure(found.get('top_speed_kmh'), 3)} km/h"
         ),

@@ -87,9 +87,7 @@ def _tiles(result: Result, headlines: tuple[str, ...] | None) -> Iterator[Tile]:
         name, unit = label(key)
         if key == "cost.total":
             corrected = values.get("cost.corrected")
-            yield Tile(
-                "Total cost", value, note=f"{figure(corrected)} corrected for final SOC" * bool(corrected)
-            )
+            yield Tile("Total cost", value, note=f"{figure(corrected)} SOC-corrected" * bool(corrected))
         elif key == "soc_final" and "soc_initial" in values:
             yield Tile(name, f"{100 * value:.1f}", "%", f"from {100 * values['soc_initial']:.1f} %")
         elif key == "unserved_kwh":
@@ -159,6 +157,7 @@ def _solving(result: Result) -> Section:
             "ms",
             lines,
             limits,
+            from_zero=True,
             caption=f"{int(decided.sum()):,} decisions, typically {figure(hold_ms, 3)} ms apart. "
             f"Median {median} ms, 95th percentile {high} ms, worst {worst} ms.",
         )

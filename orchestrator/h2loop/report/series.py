@@ -93,6 +93,8 @@ class Limit:
     name: str
     value: float
     colour: str = theme.RED
+    at_end: bool = False  # it holds only at the end, so only its last tenth is drawn
+    hidden: bool = False  # until its name in the legend is clicked
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,7 @@ class Panel:
     caption: str = ""
     height: int = 240
     log: bool = False
+    from_zero: bool = False
 
     @property
     def times_s(self) -> list[Floats]:
@@ -124,25 +127,28 @@ class Panel:
                     "name": limit.name,
                     "legendgroup": limit.name,
                     "showlegend": all(other.name != limit.name for other in self.limits[:number]),
-                    "x": ends,
+                    "visible": "legendonly" if limit.hidden else True,
+                    "x": [0.1 * ends[0] + 0.9 * ends[1], ends[1]] if limit.at_end else ends,
                     "y": [limit.value] * 2,
                     "mode": "lines",
-                    "line": {"color": limit.colour, "width": 1, "dash": "dash"},
+                    "line": {"color": limit.colour, "width": 1.2, "dash": "5px,4px"},
                     "hoverinfo": "skip",
                 }
             )
         # Margins are fixed, so that one instant lies on one vertical down the page.
         y_axis = theme.axis(self.quantity, self.unit, automargin=False, hoverformat=".5~g")
+        y_axis["rangemode"] = "tozero" if self.from_zero else "normal"
         layout = {
-            "xaxis": theme.axis("Time", unit, range=ends, hoverformat=",.6~g", ticksuffix=""),
-            "yaxis": y_axis | ({"type": "log", "dtick": "D2"} if self.log else {}),
+            "xaxis": theme.axis("Time", unit, range=ends, hoverformat=",.6~g", automargin=False),
+            "yaxis": y_axis | ({"type": "log"} if self.log else {}),
             "hovermode": "x unified",
             "showlegend": len(data) > 1,
         }
         if self.heat_map:
             data.append(self.heat_map.trace(self.unit, unit_s))
             rows = {"type": "category", "autorange": "reversed", "showgrid": False, "automargin": False}
-            layout |= {"yaxis": theme.axis(self.quantity, **rows), "hovermode": "closest"}
+            rows["dtick"] = -(-len(self.heat_map.names) // 16)
+            layout |= {"yaxis": theme.axis(self.quantity) | rows, "hovermode": "closest", "margin": {"t": 44}}
         return {"data": data, "layout": layout}
 
 

@@ -17,6 +17,8 @@ _AXIS = {
     "exponentformat": "power",
     "minexponent": 6,
     "separatethousands": True,
+    "ticks": "",
+    "ticklabelstandoff": 4,
     "tickfont": {"color": MUTED},
     "title": {"font": {"size": 12, "color": MUTED}, "standoff": 8},
 }
@@ -27,7 +29,7 @@ TEMPLATE: dict[str, Any] = {
         "colorscale": {"sequential": HEAT},
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
-        "margin": {"l": 72, "r": 16, "t": 30, "b": 44},
+        "margin": {"l": 72, "r": 16, "t": 30, "b": 48},
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
         "hoverlabel": {"bgcolor": "white", "bordercolor": PALE, "font": {"color": INK}, "namelength": 60},
         "modebar": {"bgcolor": "rgba(255,255,255,0.85)", "color": PALE, "activecolor": INK},

@@ -32,10 +32,13 @@ def overlays(result: Result) -> list[Panel]:
     model = stored_model(result)
     return [
         _soc(result, model),
-        Panel("Power of all stacks", "Power", "kW", [signal_line(result, "", *_of_stacks(model, "power"))]),
-        Panel("Power of the storage", "Power", "kW", [signal_line(result, "", STORAGE_POWER.name)]),
-        Panel(
-            "Stacks running", "Stacks", "", [signal_line(result, "", *_of_stacks(model, "on"))], height=190
+        *(
+            Panel(title, quantity, unit, [signal_line(result, "", *signals)], from_zero=True)
+            for title, quantity, unit, signals in (
+                ("Power of all stacks", "Power", "kW", _of_stacks(model, "power")),
+                (f"{_storage(result)} power", "Power", "kW", [STORAGE_POWER.name]),
+                ("Stacks running", "Stacks", "", _of_stacks(model, "on")),
+            )
         ),
     ]
 
@@ -75,13 +78,17 @@ def predictions(result: Result) -> list[Item]:
     return [*_prediction_errors(result), *panels, table]
 
 
+def _storage(result: Result) -> str:
+    return "Supercapacitor" if result.scenario["battery"].get("model") == "supercapacitor" else "Battery"
+
+
 def _of_stacks(model: HybridModel, signal: str) -> list[str]:
     return [f"{name}/{signal}" for name in stack_names(len(model.stacks))]
 
 
 def _power_split(result: Result, model: HybridModel) -> Panel:
     lines = [
-        signal_line(result, "Storage", STORAGE_POWER.name, colour=theme.ORANGE, style="fill"),
+        signal_line(result, _storage(result), STORAGE_POWER.name, colour=theme.ORANGE, style="fill"),
         signal_line(result, "Demand", DEMAND.name, colour=theme.MUTED),
         signal_line(result, "Stacks", *_of_stacks(model, "power"), colour=theme.BLUE, style="fill"),
     ]
@@ -92,17 +99,17 @@ def _power_split(result: Result, model: HybridModel) -> Panel:
 
 
 def _soc(result: Result, model: HybridModel) -> Panel:
-    storage = model.storage
-    limits = [Limit("Limits", 100 * soc) for soc in storage.soc_range]
-    if storage.soc_final[0] > storage.soc_range[0] or storage.soc_final[1] < storage.soc_range[1]:
-        limits += [Limit("Final window", 100 * soc, theme.GREEN) for soc in storage.soc_final]
     line = signal_line(result, "SOC", _SOC, gain=100, colour=theme.ORANGE)
-    # Limits far from the line would flatten it. The caption then gives them.
-    low, high = float(np.nanmin(line.values)), float(np.nanmax(line.values))
-    reach = max(high - low, 1.0)
-    shown = [each for each in limits if each.name != "Limits" or low - reach <= each.value <= high + reach]
-    caption = "The limits are {:g} and {:g} %.".format(*(100 * soc for soc in storage.soc_range))
-    return Panel("State of charge", "SOC", "%", [line], shown, caption=caption)
+    (low, high), window = model.storage.soc_range, model.storage.soc_final
+    # Limits far from the line would flatten it.
+    far = min(np.abs(line.values - 100 * soc).min() for soc in (low, high)) > max(np.ptp(line.values), 5)
+    limits = [Limit("Limits", 100 * soc, hidden=bool(far)) for soc in (low, high)]
+    limits += [Limit("Final window", 100 * soc, theme.INK, at_end=True) for soc in window if low < soc < high]
+    caption = (
+        f"SOC must stay between {100 * low:g} and {100 * high:g} %, "
+        f"and end between {100 * window[0]:g} and {100 * window[1]:g} %."
+    )
+    return Panel("State of charge", "SOC", "%", [line], limits, caption=caption)
 
 
 def _temperatures(result: Result, model: HybridModel) -> list[Panel]:
@@ -112,14 +119,18 @@ def _temperatures(result: Result, model: HybridModel) -> list[Panel]:
         return lambda rows: reduce(pick, (result.read([name], rows)[:, 0] for name in names))
 
     if len(names) <= len(theme.SERIES):
-        lines = [signal_line(result, name.partition("/")[0], name) for name in names]
+        lines = [
+            signal_line(result, name.partition("/")[0].replace("stack", "Stack "), name) for name in names
+        ]
     else:
         lines = [
             computed_line(result, "Hottest stack", extreme(np.fmax), colour=theme.RED),
             computed_line(result, "Coldest stack", extreme(np.fmin), colour=theme.BLUE),
         ]
     if "battery/temperature" in result:
-        lines.append(signal_line(result, "Storage", "battery/temperature", colour=theme.INK, style="dash"))
+        lines.append(
+            signal_line(result, _storage(result), "battery/temperature", colour=theme.INK, style="dash")
+        )
     return [Panel("Temperatures", "Temperature", "°C", lines)] if lines else []
 
 

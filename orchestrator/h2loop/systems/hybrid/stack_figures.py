@@ -68,7 +68,10 @@ class StackDuty:
 
     def maps(self) -> list[Panel]:
         names = [f"{a + 1}" if b == a + 1 else f"{a + 1}–{b}" for a, b in pairwise(self._bands)]
-        edges_s, height = self._edges * self._result.step_s, 96 + min(max(14 * len(names), 40), 320)
+        edges_s, height = (
+            self._edges.astype(float) * self._result.step_s,
+            92 + min(max(14 * len(names), 36), 320),
+        )
         shared = self._edges[1] > 1 or self._bands[1] > 1
         power = HeatMap(names, edges_s, self._peak_kw, (0, float(self._model.rated_power_kw.max())))
         state = (self._ever_on.astype(float) + ~self._ever_off) / 2
