@@ -168,7 +168,7 @@ def _watch(
         if stalled_s > timeout_s:
             raise RunError(
                 f"{who} did not return within {timeout_s:g} s{when}, and was stopped. "
-                "If it is only slow, raise time.step_timeout_s."
+                "If it is only slow, a scenario can raise time.step_timeout_s."
             )
         if progress and duration_s and math.isfinite(time_s):
             progress(min(time_s / duration_s, 1.0))

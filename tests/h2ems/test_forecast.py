@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+
+from h2ems.forecast import Causal, Noisy, Perfect, extrapolate
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_causal_forecast_cannot_see_the_future(seed):
+    rng = np.random.default_rng(seed)
+    demand_kw, now = rng.normal(50, 20, 400).cumsum(), int(rng.integers(0, 300))
+    other_kw = np.concatenate([demand_kw[: now + 1], np.full(399 - now, np.nan)])
+    assert (Causal(demand_kw, 100)(now, 80) == Causal(other_kw, 100)(now, 80)).all()
+    assert np.isnan(Perfect(other_kw)(now, 80)).any()
+
+
+def test_extrapolation_recovers_an_autoregression():
+    rng, past_kw = np.random.default_rng(0), [0.0]
+    for shock in rng.normal(size=20_000):
+        past_kw.append(0.9 * past_kw[-1] + shock)
+    ahead_kw = extrapolate(np.array([*past_kw, 10.0]) + 30, 40)
+    assert ahead_kw == pytest.approx(30 + 10 * 0.9 ** np.arange(40), abs=0.3)
+
+
+def test_noisy_error_is_zero_now_and_grows_to_its_size():
+    forecast = Noisy(np.full(200_000, 100.0), 0.1, 20, seed=3)
+    errors = np.array([forecast(step, 101) / 100 - 1 for step in range(0, 199_000, 100)])
+    leads = np.array([0, 5, 20, 100])
+    assert errors[:, leads].std(axis=0) == pytest.approx(0.1 * np.sqrt(1 - np.exp(-2 * leads / 20)), rel=0.06)
+    assert (forecast(7, 9) == Noisy(np.full(200_000, 100.0), 0.1, 20, seed=3)(7, 9)).all()
+
+
+def test_forecasts_stop_at_the_end_of_the_mission():
+    demand_kw = np.arange(10.0)
+    for forecast in (Perfect(demand_kw), Noisy(demand_kw, 0.1, 5, 0), Causal(demand_kw, 4)):
+        assert [len(forecast(step, 6)) for step in (0, 7, 10)] == [6, 3, 0]
