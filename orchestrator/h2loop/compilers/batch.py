@@ -17,7 +17,7 @@ def build_models(
     compiler: Compiler | None = None,
     folder: Path | None = None,
 ) -> dict[str, BuiltFmu]:
-    """Build catalogue entries (by default all) or classes. In `folder`, each FMU is named as it was asked for."""
+    """Build catalogue entries (by default all) or classes. Copies in `folder` take the names asked for."""
     if source is not None:
         classes = {name: name for name in models or [source.absolute().stem]}
     elif files := [name for name in models if name.endswith(".mo")]:

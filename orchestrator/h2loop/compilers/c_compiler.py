@@ -45,14 +45,14 @@ def fmi_headers() -> Path:
 def compile_shared(
     sources: Sequence[Path], output: Path, include_dirs: Iterable[Path] = (), defines: Iterable[str] = ()
 ) -> None:
-    """Compile C files into a shared library. `defines` are `NAME` or `NAME=VALUE`; the FMI headers are found."""
+    """Compile C files into a shared library. Defines are `NAME` or `NAME=VALUE`. FMI headers are found."""
     command = [
         *require_c_compiler(),
         *("-shared", "-O2", "-fno-math-errno"),
         "-ffp-contract=off",  # fused multiply-adds would make results depend on the processor
         *(["-static-libgcc"] if os.name == "nt" else ["-fPIC"]),
         # Without this, a function of the model could be taken for one of the same name in the host.
-        *(["-Wl,-Bsymbolic"] if sys.platform == "linux" else []),
+        *(["-Wl,-Bsymbolic", "-fno-semantic-interposition"] if sys.platform == "linux" else []),
         *(f"-I{folder}" for folder in (*include_dirs, fmi_headers())),
         *(f"-D{define}" for define in defines),
         *(str(source.absolute()) for source in sources),

@@ -53,7 +53,7 @@ class Sources:
 
     def locate(self, modelica_class: str) -> str:
         """The file and line that declare a class. A name that none declares is refused."""
-        places, models = {}, []
+        places = {}
         for file in self.files:
             code = file.code
             within = re.match(r"\s*within\s+([\w.]+)", code)
@@ -61,15 +61,15 @@ class Sources:
             for found in _DECLARATION_OR_END.finditer(code):
                 kind, name, short, ended = found.groups()
                 if name:
-                    places[full := ".".join([*scope, name])] = f"{file.path}:{file.line_at(found.start())}"
-                    models += [full] if kind in ("model", "block", "class") else []
+                    if kind in ("model", "block", "class"):
+                        places[".".join([*scope, name])] = f"{file.path}:{file.line_at(found.start())}"
                     scope += [] if short else [name]
                 elif scope and ended == scope[-1]:
                     scope.pop()
         if modelica_class in places:
             return places[modelica_class]
-        same_ending = [name for name in models if name.endswith(f".{modelica_class}")]
-        hint = f"Did you mean '{same_ending[0]}'?" if same_ending else suggest(modelica_class, models)
+        same_ending = [name for name in places if name.endswith(f".{modelica_class}")]
+        hint = f"Did you mean '{same_ending[0]}'?" if same_ending else suggest(modelica_class, places)
         first = self.files[0]
         place = first.path.parent if "/" in first.name else first.path
         raise InputError(f"{place}: there is no model '{modelica_class}'. {hint}")
@@ -79,15 +79,21 @@ def read_sources(modelica_class: str, source: Path | None) -> Sources:
     """`source` with the package that it lies in, and the bundled library if it is referred to."""
     if not _CLASS_NAME.fullmatch(modelica_class):
         raise InputError(f"'{modelica_class}' is not the name of a Modelica class, such as MyPlant.Battery.")
-    roots = [_root(source or paths.LIBRARY)]
-    files = _read(roots[0])
+    root = _root(source or paths.LIBRARY)
+    top = _package_name(root) if root.is_dir() else root.name
+    files, entries = _read(root, top), [f"{top}/package.mo" if root.is_dir() else top]
     library = paths.LIBRARY.name
-    if roots[0].stem != library and any(
-        library in text for text in (modelica_class, *(f.text for f in files))
-    ):
-        roots.append(paths.LIBRARY)
-        files += _read(paths.LIBRARY)
-    return Sources(tuple(files), tuple(f"{r.name}/package.mo" if r.is_dir() else r.name for r in roots))
+    used = any(library in text for text in (modelica_class, *(file.text for file in files)))
+    if used and top.removesuffix(".mo") != library:
+        files += _read(paths.LIBRARY, library)
+        entries.append(f"{library}/package.mo")
+    return Sources(tuple(files), tuple(entries))
+
+
+def _package_name(folder: Path) -> str:
+    """Compilers want a folder to be named as its package, which `Package 1.2` is not."""
+    declared = re.search(r"\bpackage\s+(\w+)", SourceFile(folder, "", _text(folder / "package.mo")).code)
+    return declared[1] if declared else folder.name
 
 
 def _root(source: Path) -> Path:
@@ -108,12 +114,11 @@ def _root(source: Path) -> Path:
     return root
 
 
-def _read(root: Path, prefix: str = "") -> list[SourceFile]:
-    name = prefix + root.name
+def _read(root: Path, name: str) -> list[SourceFile]:
     if root.suffix == ".mo" and root.is_file() and not root.name.startswith("."):
         return [SourceFile(root, name, _text(root))]
     if (root / "package.mo").is_file():
-        return [file for child in sorted(root.iterdir()) for file in _read(child, f"{name}/")]
+        return [file for child in sorted(root.iterdir()) for file in _read(child, f"{name}/{child.name}")]
     return []
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import casadi as ca
 
 from h2loop.compilers.embedded import values as v
-from h2loop.compilers.embedded.frontend import Node
+from h2loop.compilers.embedded.frontend import PRE_DISGUISE, Node, unpack
 from h2loop.compilers.embedded.values import Scalar, Value
 
 if TYPE_CHECKING:
@@ -26,6 +26,8 @@ _MATHEMATICAL = {
 
 def call_builtin(scope: "Scope", fields: Node) -> Value:
     name, nodes = fields["function"], fields["args"]
+    if (disguised := _disguised_pre(fields)) is not None:
+        return v.each(scope.declarations.pre, scope.evaluate(disguised))
     if name in ("NoEvent", "Smooth"):
         return replace(scope, events=False).evaluate(nodes[-1])
     if name == "Homotopy":
@@ -38,6 +40,14 @@ def call_builtin(scope: "Scope", fields: Node) -> Value:
     if name in _ELEMENTWISE:
         return v.each(lambda *scalars: _ELEMENTWISE[name](scope, *scalars), *arguments)
     return _OTHERS[name](scope, *arguments)
+
+
+def _disguised_pre(fields: Node) -> Node | None:
+    for _ in range(PRE_DISGUISE):
+        if fields.get("function") != "NoEvent":
+            return None
+        fields = unpack(inner := fields["args"][0])[1]
+    return inner if "VarRef" in inner else None
 
 
 def _der(scope: "Scope", x: Scalar) -> Scalar:

@@ -16,6 +16,13 @@ MESSAGE_VALUES = 8  # as in shell.h
 
 # Reverse mode multiplies by the derivative of a branch not taken, which may be NaN.
 _FORWARD = {"allow_reverse": False}
+_PREAMBLE = """#include <math.h>
+#include <string.h>
+#include "shell.h"
+#define CASADI_SYMBOL_EXPORT static inline
+/* One instruction each, where the library's are calls. */
+#define fmin(a, b) ((a) < (b) ? (a) : (b))
+#define fmax(a, b) ((a) > (b) ? (a) : (b))"""
 
 
 def model_header(causal: Causal, layout: Layout, guid: str) -> str:
@@ -44,17 +51,31 @@ def model_header(causal: Causal, layout: Layout, guid: str) -> str:
 
 
 def model_source(causal: Causal, layout: Layout) -> str:
-    generator = ca.CodeGenerator("model", {"with_export": False, "casadi_int": "int"})
+    generator = ca.CodeGenerator("model", {"casadi_int": "int"})
     array = v.column(layout.symbols)
     wrappers = []
     for name, outputs in (_initial_kernels(causal, layout) | _running_kernels(causal, layout)).items():
-        body = ""
-        if outputs.numel():
-            generator.add(ca.Function(f"casadi_{name}", [array], [ca.cse(ca.densify(ca.vec(outputs)))]))
-            body = f" casadi_f{sum('casadi_f' in w for w in wrappers)}(&v, &out, 0, 0, 0); "
-        wrappers.append(f"void model_{name}(const double *v, double *out) {{{body}}}")
-    parts = ['#include "shell.h"', generator.dump(), *wrappers, *_tables(causal, layout)]
+        entries = ca.vec(outputs)
+        if entries.nnz():
+            generator.add(ca.Function(f"casadi_{name}", [array], [ca.cse(v.column(entries.nonzeros()))]))
+        wrappers.append(_wrapper(name, entries))
+    parts = [_PREAMBLE, generator.dump(), *wrappers, *_tables(causal, layout)]
     return "\n".join(parts) + "\n"
+
+
+def _wrapper(name: str, entries: Scalar) -> str:
+    """A Jacobian's zeros are filled in by a loop: written out, they would take minutes to compile."""
+    body = [] if entries.is_dense() else [f"memset(out, 0, {entries.numel()} * sizeof *out);"]
+    if entries.nnz() and entries.is_dense():
+        body += [f"casadi_{name}(&v, &out, 0, 0, 0);"]
+    elif entries.nnz():
+        body += [
+            f"static const int places[] = {{{', '.join(map(str, entries.sparsity().row()))}}};",
+            f"double values[{entries.nnz()}], *result = values;",
+            f"casadi_{name}(&v, &result, 0, 0, 0);",
+            f"for (int i = 0; i < {entries.nnz()}; i++) out[places[i]] = values[i];",
+        ]
+    return "\n    ".join([f"void model_{name}(const double *v, double *out) {{", *body]) + "\n}"
 
 
 def _linearized(block: Block) -> Scalar:

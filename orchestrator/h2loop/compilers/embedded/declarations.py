@@ -7,6 +7,7 @@ import casadi as ca
 
 from h2loop.compilers.embedded import values as v
 from h2loop.compilers.embedded.expressions import Scope
+from h2loop.compilers.embedded.folding import copied_parameters, structural_parameters
 from h2loop.compilers.embedded.frontend import Flat, Node, Place, find_all, unpack
 from h2loop.compilers.embedded.model import Equation, Model, Variable
 from h2loop.compilers.embedded.statements import target_of
@@ -21,7 +22,8 @@ class Declarations:
         self.model = Model()
         self._values: dict[str, Value] = {"time": self.model.time}
         self._elements: dict[str, list[Variable]] = {}
-        self._structural = flat.structural_parameters()
+        self._structural = structural_parameters(flat)
+        self._copied = copied_parameters(flat)
         self._set_in_when = _set_in_when(flat.tree)
         self._top_level = set(flat.tree["top_level_connectors"]) | set(
             flat.tree["top_level_input_components"]
@@ -130,7 +132,10 @@ class Declarations:
     def _by_element(self, node: Node, attribute: str) -> list[tuple[Variable, Scalar]]:
         elements = self._elements[node["name"]]
         scope = self.scope(node["source_span"], events=False)
-        given = v.scalars(scope.evaluate(node[attribute])) if node[attribute] else [v.FALSE]
+        if attribute == "binding" and node["name"] in self._copied:
+            given = v.scalars(self.value(self._copied[node["name"]], scope.place))
+        else:
+            given = v.scalars(scope.evaluate(node[attribute])) if node[attribute] else [v.FALSE]
         if elements and (not given or len(elements) % len(given)):
             raise scope.place.refuse(f"the {attribute} of {node['name']} has the wrong size.")
         return list(zip(elements, itertools.cycle(given)))  # `each` gives one value for all

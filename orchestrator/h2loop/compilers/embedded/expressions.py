@@ -127,7 +127,9 @@ class Scope:
 
     def check(self, assertion: Node) -> None:
         """A Modelica `assert`."""
-        with self.at(assertion.get("span")):
+        with self.at(
+            unpack(assertion["condition"])[1].get("span") if self.in_when else assertion.get("span")
+        ):
             quiet = replace(self, events=False)
             level = assertion.get("level")
             fatal = level is None or self.number(quiet.evaluate(level)) != 1  # AssertionLevel.warning

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,10 @@ from h2loop.errors import InputError
 
 Node = Any
 """A piece of Rumoca's flat form. Most are `{kind: fields}`."""
+
+PRE_DISGUISE = 3
+"""This many `noEvent`s, one inside the other, stand for `pre`."""
+_ENTRY = "H2LoopBuildEntry"
 
 
 @dataclass(frozen=True)
@@ -46,30 +50,6 @@ class Flat:
         file = self.files.get(span["source"]) if span else None
         return Place(file, span["start"]) if file else None
 
-    def structural_parameters(self) -> set[str]:
-        """Parameters whose values Rumoca has built into the equations, so that setting them would do nothing."""
-        names = {
-            ".".join(parts)
-            for selection in self.tree.get("parameter_branch_selections", ())
-            for parts in _name_lists(selection["references"])
-        }
-        # It does not list the conditions of components: an `if` that reaches its semicolon without a `then`.
-        words = {
-            word
-            for file in self.files.values()
-            for condition in re.findall(r"(?<!end )\bif\b((?:(?!\bthen\b)[^;])*);", file.code)
-            for word in re.findall(r"\w+", condition.partition("annotation")[0])
-        }
-        return {name for name in self.tree["variables"] if name in names or name.rpartition(".")[2] in words}
-
-
-def _name_lists(references: Node) -> Iterator[list[str]]:
-    if references and isinstance(references[0], str):
-        yield references
-    else:
-        for inner in references:
-            yield from _name_lists(inner)
-
 
 def unpack(node: Node) -> tuple[str, Node]:
     """A node's kind and its fields."""
@@ -87,22 +67,42 @@ def find_all(node: Node, kind: str) -> Iterator[Node]:
             yield from find_all(child, kind)
 
 
-def load(modelica_class: str, sources: Sources, folder: Path) -> rumoca.Model:
+def flatten(modelica_class: str, sources: Sources, folder: Path) -> Flat:
     """Rumoca reads every file beside the one it is given, so it gets copies in a `folder` of their own."""
     sources.write(folder)
-    packages = [str((folder / entry).parent) for entry in sources.entries if "/" in entry]
+    packages = [folder / entry.partition("/")[0] for entry in sources.entries if "/" in entry]
+    # It loads only those packages that the first file mentions.
+    first = folder / f"{_ENTRY}.mo"
+    imports = "".join(f"import {package.name}; " for package in packages)
+    first.write_text(f"package {_ENTRY} {imports}end {_ENTRY};", encoding="utf-8")
     try:
-        return rumoca.Session(roots=packages).load(str(folder / sources.entries[0]), model=modelica_class)
-    except rumoca.RumocaError as error:
+        model = rumoca.Session(roots=list(map(str, packages))).load(str(first), model=modelica_class)
+    except BaseException as error:
+        if not isinstance(error, rumoca.RumocaError) and type(error).__name__ != "PanicException":
+            raise
+        if (reworded := _hide_pre_of_inputs(sources, str(error))) != sources:
+            return flatten(modelica_class, reworded, folder)
         raise InputError(_explain(str(error), modelica_class, sources, folder)) from None
-
-
-def flatten(modelica_class: str, sources: Sources, folder: Path) -> Flat:
-    model = load(modelica_class, sources, folder)
     by_copy = {folder / file.name: file for file in sources.files}
     listed = model.to_dict("dae")["source_map"]["files"]
     files = {number: by_copy[Path(name)] for number, name, _ in listed if Path(name) in by_copy}
     return Flat(model.to_dict("flat"), files)
+
+
+def _hide_pre_of_inputs(sources: Sources, complaint: str) -> Sources:
+    """Rumoca's own simulator has no `pre` of an input, so it refuses one. It lets a disguised one pass."""
+    name = r"\s*\(\s*([\w.\[\],]+)\s*\)"
+    if found := re.search(r"pre\(`([\w.]+)\S*`\) names an external input", complaint):
+        pattern = rf"\bpre\s*\(\s*({re.escape(found[1])}(?:\[[^\]]*\])?)\s*\)"
+        wording = "noEvent(" * PRE_DISGUISE + r"\1" + ")" * PRE_DISGUISE
+    elif "`edge expression`" in complaint:
+        pattern, wording = rf"\bedge{name}", r"(\1 and not pre(\1))"
+    elif "`change expression`" in complaint:
+        pattern, wording = rf"\bchange{name}", r"(\1 <> pre(\1))"
+    else:
+        return sources
+    files = (replace(file, text=re.sub(pattern, wording, file.text)) for file in sources.files)
+    return replace(sources, files=tuple(files))
 
 
 def _explain(message: str, modelica_class: str, sources: Sources, folder: Path) -> str:
@@ -119,15 +119,20 @@ def _explain(message: str, modelica_class: str, sources: Sources, folder: Path) 
     if found := re.search(r" \[(.+\.mo:\d+):\d+\]", reason):
         return f"{found[1]}: {reason.replace(found[0], '')}"
     place = sources.locate(modelica_class)
+    panic = re.search(r'detail: "(.*?)", span', reason)
+    reason = panic[1] if panic else reason
     if found := re.match(r"unbalanced model: (\d+) equations, (\d+) unknowns", reason):
         return f"{place}: {modelica_class} has {found[1]} equations for {found[2]} unknowns."
     if re.search(r"['`]Modelica\b", reason):
         reason += ". The Modelica Standard Library is not loaded: declare what the model needs beside it"
-    elif "unsupported" in reason:
-        reason += ". The embedded compiler cannot handle this. Rewrite it, or build with OpenModelica"
+    elif panic or "in ToDae" in message:
+        reason = f"the embedded compiler cannot handle this model. Rumoca says: {reason}. Rewrite that "
+        reason += "part, or build with OpenModelica"
     own_first = sorted(sources.files, key=lambda file: not place.startswith(str(file.path)))
-    for name in re.findall(r"['`]([\w.]+)['`]", reason):
+    clues = re.findall(r"['`]([\w.]+)[\[\]\d,]*['`]", reason)
+    keywords = re.findall(r"\b(reinit|return|when|algorithm|external|der|if(?=-equation))\b", reason)
+    for clue in keywords + clues:
         for file in own_first:
-            if found := re.search(rf"(?<![\w.]){re.escape(name)}\b", file.code):
+            if found := re.search(rf"(?<![\w.]){re.escape(clue)}\b", file.code):
                 return f"{file.path}:{file.line_at(found.start())}: {reason}."
     return f"{place}: {reason}."

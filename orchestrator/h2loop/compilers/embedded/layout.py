@@ -36,7 +36,7 @@ def lay_out(causal: Causal) -> Layout:
     discrete = [x for x in remembered if x.discrete]
     left_limits = [x for x in remembered if not x.discrete]
     algebraic = [x for x in model.of_kind("unknown") if x.derivative is None and not x.hidden]
-    rates = [state.derivative for state in states]
+    rates: list[Scalar] = [state.derivative for state in states]
     observed = rates + [x.symbol for x in algebraic]
     inputs = [x.symbol for x in model.of_kind("input")]
 

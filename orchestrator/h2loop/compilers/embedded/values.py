@@ -74,7 +74,8 @@ def select(condition: Scalar, yes: Value, no: Value) -> Value:
 def both(a: Scalar, b: Scalar) -> Scalar:
     if a.is_zero() or b.is_zero():
         return FALSE
-    return b if a.is_one() else a if b.is_one() else ca.logic_and(a, b)
+    # Unlike `logic_and`, this falls away when a constant is later put in for `a` or `b`.
+    return a if b.is_one() else ca.if_else(a, b, 0)
 
 
 def either(a: Scalar, b: Scalar) -> Scalar:

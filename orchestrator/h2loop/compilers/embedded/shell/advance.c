@@ -142,6 +142,7 @@ bool advance(Instance *m, double duration) {
         step.start = reached == left ? duration : step.start + reached;
         begun = false;
         if (step.start == duration) s->v[AT_TIME] = step.origin + duration;
+        remember_left_limits(m);
         if (event && !(handle_events(m) && check_assertions(m))) return false;
         if (reached > 1e-9 * duration + 100 * DBL_EPSILON * fabs(step.origin)) crowded = 0;
         else if (event && ++crowded > MOST_CROWDED_EVENTS)

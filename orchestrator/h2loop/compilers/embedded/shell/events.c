@@ -57,34 +57,34 @@ bool initialize(Instance *m) {
     return fail_unsettled(m);
 }
 
+/* What pre() of a continuous variable gives in the next event. */
+void remember_left_limits(Instance *m) {
+    double values[ROOM(N_LEFT)];
+    if (!N_LEFT || !solve_blocks(m, running_blocks, false)) return;
+    model_left_limits(m->s.v, values);
+    memcpy(m->s.v + AT_LEFT, values, N_LEFT * sizeof(double));
+}
+
 bool handle_events(Instance *m) {
-    double *v = m->s.v, fresh[ROOM(N_WATCHED + N_HELD)], values[ROOM(N_STATES + N_LEFT)];
-    bool new_round = true;
+    double *v = m->s.v, fresh[ROOM(N_WATCHED + N_HELD)], states[ROOM(N_STATES)];
 
     m->s.observed = false;
     for (int iteration = 0; iteration < EVENT_ITERATIONS; iteration++) {
         /* A branch that is about to be left may have no solution, which is no fault yet. */
         m->s.solved = solve_blocks(m, running_blocks, true);
-        if (N_LEFT && new_round) {
-            model_left_limits(v, values);
-            memcpy(v + AT_LEFT, values, N_LEFT * sizeof(double));
-            new_round = false;
-            continue;
-        }
         model_watch(v, fresh);
         if (update_conditions(m, fresh + N_PRE, iteration)) continue;
         if (!m->s.solved) {
             update(m, 0, N_PRE, fresh);
             return check_assertions(m) && fail_unsolved(m);
         }
-        if (first_difference(v + AT_PRE, fresh, N_PRE) < 0) {
+        model_reinit(v, states);
+        remember_left_limits(m);
+        if (!update(m, 0, N_PRE, fresh)) {
             memcpy(m->s.margins, fresh + N_WATCHED, N_HELD * sizeof(double));
             return true;
         }
-        model_reinit(v, values);
-        memcpy(v + AT_STATES, values, N_STATES * sizeof(double));
-        update(m, 0, N_PRE, fresh);
-        new_round = true;
+        memcpy(v + AT_STATES, states, N_STATES * sizeof(double));
     }
     return fail_unsettled(m);
 }

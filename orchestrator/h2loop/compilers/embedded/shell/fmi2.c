@@ -298,7 +298,9 @@ static fmi2Status switch_mode(Instance *m, Mode mode) {
 
 fmi2Status fmi2EnterEventMode(fmi2Component c) {
     Instance *m = c;
-    return m->s.mode == CONTINUOUS_MODE ? proceed(m, true, EVENT_MODE) : switch_mode(m, EVENT_MODE);
+    if (m->s.mode != CONTINUOUS_MODE) return switch_mode(m, EVENT_MODE);
+    remember_left_limits(m);
+    return proceed(m, true, EVENT_MODE);
 }
 
 fmi2Status fmi2EnterContinuousTimeMode(fmi2Component c) { return switch_mode(c, CONTINUOUS_MODE); }

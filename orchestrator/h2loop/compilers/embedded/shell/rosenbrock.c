@@ -63,8 +63,8 @@ bool begin_step(Instance *m, Step *step) {
     model_derivatives(m->s.v, step->f0);
     for (int i = 0; i < N_STATES; i++)
         if (!isfinite(step->f0[i]))
-            return fail(m, "The derivative of %s is not finite. Look for a division by zero, or a root or "
-                           "logarithm of a negative number.", state_names[i]);
+            return fail(m, "The derivative of %s is not finite. Look for a division by zero, a root of a "
+                           "negative number, or a state that grows without bound.", state_names[i]);
     model_jacobian(m->s.v, m->jacobian);
     mend_jacobian(m, step);
     return true;

@@ -95,6 +95,7 @@ bool fail_unsolved(Instance *m);
 
 /* events.c */
 bool initialize(Instance *m);
+void remember_left_limits(Instance *m);
 bool handle_events(Instance *m);
 bool event_pending(Instance *m, double *margins);
 bool check_assertions(Instance *m);
