@@ -16,6 +16,8 @@ from h2loop.scenario.base import (
     Section,
 )
 from h2loop.scenario.plant_model import PlantModel
+from h2loop.systems.hybrid.schema_points import CurveSource, PlanSettings
+from h2loop.systems.hybrid.tolerances import ValidationSettings
 
 MAX_STACKS = 1000
 MAX_HORIZON_STEPS = 10_000_000
@@ -34,10 +36,18 @@ def _require_convex(coefficients: list[float] | None) -> list[float] | None:
 class ReducedStack(Section):
     hydrogen_g_per_s: Coefficients | None = None
     """Hydrogen flow of one running stack, in ascending powers of kW. By default, fitted from the FMU."""
+    efficiency: CurveSource | None = None
+    """Operating points, in place of `hydrogen_g_per_s`: a file or rows of net power and efficiency (LHV)."""
     wear_uv: NonNegative | None = None
     """The age at which the FMU is probed for the fit. By default, `initial_wear_uv`."""
 
     _convex = field_validator("hydrogen_g_per_s")(_require_convex)
+
+    @model_validator(mode="after")
+    def _one_curve(self) -> Self:
+        if self.efficiency and self.hydrogen_g_per_s:
+            raise KeyFault("efficiency", "give either this or hydrogen_g_per_s, not both")
+        return self
 
 
 class Stacks(PlantModel):
@@ -94,10 +104,20 @@ class ReducedStorage(Section):
     """SOC used by each kWh given to the bus. By default, fitted from the FMU."""
     wear_per_s: Coefficients | None = None
     """Cost of wear, in ascending powers of the magnitude of kW. By default, fitted from the FMU."""
+    loss_kw: CurveSource | None = None
+    """A convex loss: a file or rows of power at the bus, negative in charge, and the loss in kW."""
+    form: Literal["polynomial", "table"] | None = None
+    """How storage and stacks are fitted. By default, as tables for a supercapacitor or with `loss_kw`."""
     fit_power_kw: Positive | None = None
     """Fits cover this power in both directions. By default, the demand's largest swing from its mean."""
 
     _convex = field_validator("wear_per_s")(_require_convex)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.loss_kw and self.form == "polynomial":
+            raise KeyFault("form", "loss_kw is a table. Remove one of the two keys")
+        return self
 
 
 class Battery(PlantModel):
@@ -215,6 +235,8 @@ class HybridScenario(Scenario):
     controller: HybridController = Field(default_factory=HybridController)
     forecast: Forecast = Field(default_factory=Forecast)
     events: list[Event] = Field(default_factory=list)
+    plan: PlanSettings = Field(default_factory=PlanSettings)
+    validation: ValidationSettings = Field(default_factory=ValidationSettings)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,0 +1,114 @@
+"""`h2loop validate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from h2loop.cli import options
+
+if TYPE_CHECKING:
+    from h2loop.validation import Validation
+
+
+@click.command(
+    "validate", epilog="Example: h2loop validate bus --set stacks.0.initial_temperature_c=5 -o cold.html"
+)
+@click.argument("scenario")
+@click.option("-o", "--output", type=options.FILE, help="Also write a report (.html) or the data (.h5).")
+@click.option("--controller", metavar="KIND", help="A built-in controller, module:Class or file.py:Class.")
+@options.profile
+@options.column
+@options.unit
+@options.settings
+@options.compiler
+@options.as_json
+def command(
+    scenario: str, output: Path | None, settings: tuple[str, ...], as_json: bool, **choices: Any
+) -> None:
+    """Test the controller's reduced model against the FMUs: how wrong, where, and at what cost.
+
+    SCENARIO is a TOML file, a bundled name, or a stored run or plan. Exits with 1 if a check fails.
+    Set a check's tolerance with --set validation.tolerances.NAME=FRACTION.
+    """
+    from h2loop.cli.output import console, print_json
+    from h2loop.cli.progress import progress_bar
+    from h2loop.scenario.keys import parse_settings
+    from h2loop.validation import validate
+
+    with progress_bar(Path(scenario).stem) as progress:
+        found = validate(scenario, output, settings=parse_settings(settings), progress=progress, **choices)
+    if as_json:
+        print_json(found.to_dict() | ({"output": str(output)} if output else {}))
+    else:
+        _print_checks(found)
+        _print_costs(found)
+        _print_findings(found)
+        if output:
+            console().print(f"Saved to {output}", soft_wrap=True)
+    if not found.passed:
+        raise click.exceptions.Exit(1)
+
+
+def _print_checks(validation: "Validation") -> None:
+    from rich import box
+    from rich.table import Table
+
+    from h2loop.cli.output import console
+    from h2loop.validation.checks import GROUP_TITLES, percent
+
+    terminal = console()
+    table = Table("", "Check", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for name in ("Worst", "Limit", "RMS", "R²"):
+        table.add_column(name, justify="right", no_wrap=True)
+    table.columns[0].no_wrap = table.columns[1].no_wrap = True
+    table.add_column("Worst at")
+    table.add_column("Holds for")
+    for group, title in GROUP_TITLES.items():
+        if checks := [check for check in validation.checks if check.group == group]:
+            table.add_row("", title, style="bold")
+        for check in checks:
+            table.add_row(
+                "ok" if check.passed else "FAIL",
+                check.name,
+                *map(percent, (check.max_error, check.tolerance, check.rms_error)),
+                "" if check.r_squared is None else f"{check.r_squared:.3f}",
+                check.worst_at,
+                check.holds_for,
+                style=None if check.passed else "red",
+            )
+    terminal.print(f"{validation.name}: the reduced model against the FMUs, along {validation.subject}")
+    terminal.print(table)
+
+
+def _print_costs(validation: "Validation") -> None:
+    from h2loop.cli.output import print_table
+    from h2loop.validation.checks import percent
+
+    terms = [term for term in (*validation.costs, validation.total) if term.predicted or term.actual]
+    rows = [
+        [t.label, t.predicted, t.actual, t.difference, percent(validation.share(t), signed=True).rjust(11)]
+        for t in terms
+    ]
+    if rows:
+        print_table(["Cost", "Predicted", "Actual", "Gap", "Of the bill"], rows)
+
+
+def _print_findings(validation: "Validation") -> None:
+    from h2loop.cli.output import console
+
+    terminal = console()
+    for skip in validation.skipped:
+        terminal.print(f"Skipped {skip.name}: {skip.reason}", soft_wrap=True)
+    for warning in validation.warnings:
+        terminal.print(f"Warning: {warning}", style="yellow", soft_wrap=True)
+    if validation.what_matters:
+        terminal.print(validation.what_matters, soft_wrap=True)
+    said = set()
+    for check in validation.failures:
+        terminal.print(f"\nFAIL {check.name}. {check.finding}", style="red", soft_wrap=True)
+        if check.advice not in said:
+            terminal.print(check.advice, soft_wrap=True)
+            said.add(check.advice)
+    look = "bold green" if validation.passed else "bold red"
+    terminal.print(f"\n{validation.name}: {validation.verdict}.", style=look)

@@ -1,0 +1,32 @@
+"""A hybrid's part of `validate`: its reduced model against the FMUs, on the bench and along a run."""
+
+from h2loop.results.result import Result
+from h2loop.systems.hybrid.mission import brief
+from h2loop.systems.hybrid.mounts import Mounts
+from h2loop.systems.hybrid.schema import HybridScenario
+from h2loop.systems.hybrid.stored import stored_model
+from h2loop.systems.hybrid.validation import along, coupling, money, stack_maps, storage_maps
+from h2loop.systems.hybrid.validation.case import Case
+from h2loop.validation.checks import Check, Skipped
+from h2loop.validation.outcome import CostTerm, bill, cost_check
+from h2loop.validation.subject import Subject
+
+
+def examine(subject: Subject[HybridScenario]) -> tuple[Result, list[Check | Skipped], list[CostTerm]]:
+    scenario, source = subject.scenario, subject.stored or subject.run()
+    run = subject.replay(source) if source.kind == "plan" else source
+    model, records = stored_model(source), source.provenance
+    if subject.stored and subject.remodelled:
+        task = brief(scenario, subject.compiler, with_plant=True)
+        model, records = task.mission.model, task.records
+    case = Case(scenario, model, Mounts(scenario, subject.compiler), records["fitted_power_kw"], run)
+    maps = [*stack_maps.checks(case), *storage_maps.checks(case)]
+    failed = [check for check in maps if isinstance(check, Check) and not check.passed]
+    costs = money.terms(case, source, failed)
+    found = [
+        *maps,
+        *along.checks(case, failed, bill(costs)),
+        cost_check(costs, case.tolerance("cost")),
+        *coupling.checks(case, subject),
+    ]
+    return run, found, costs

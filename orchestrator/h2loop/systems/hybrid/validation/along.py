@@ -1,0 +1,184 @@
+"""Along a run: the reduced model, fed the powers that the plant delivered, against what the plant did."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from h2ems.arrays import Floats
+from h2loop.systems.hybrid.validation.case import Case, accumulated, blame, fitted_range_kw, marks
+from h2loop.systems.hybrid.validation.storage_maps import FREE, NO_DAMAGE
+from h2loop.validation.checks import Axis, Check, Samples, Skipped, full_scale, percent, short
+
+RANGE_SLACK = 0.01  # of a range's width: a point this near to its end is inside
+DRIFT_STARTS = 200  # horizons that are tried, spread over the run
+DRAIN_MAPS = ("current_vs_power", "loss_vs_power")
+HYDROGEN_MAPS = ("hydrogen_vs_power", "hydrogen_vs_temperature")
+
+
+def checks(case: Case, failed: Sequence[Check], bill: float) -> Iterator[Check | Skipped]:
+    run = _Run(case, failed)
+    yield from (run.current(), run.soc(), run.drift(), run.hydrogen(), run.storage_wear())
+    yield from (run.stack_wear(bill), run.stack_energy(), run.fitted_range())
+
+
+class _Run:
+    def __init__(self, case: Case, failed: Sequence[Check]) -> None:
+        self.case, self.failed, self.result, self.step_s = case, failed, case.run, case.run.step_s
+        self.storage_kw, self.actual_soc = case.run.read(["battery/power", "battery/soc"]).T
+        self.soc_per_s = case.model.storage.soc_per_s(self.storage_kw)
+        self.soc_change = accumulated(self.soc_per_s, self.step_s)
+        self.drain_advice = blame(failed, *DRAIN_MAPS) or (
+            "The run works the storage harder, colder or hotter than the fit did. Widen "
+            "battery.reduced.fit_power_kw, or use a larger storage."
+        )
+
+    def _time(self, rows: np.ndarray | slice = slice(None)) -> Axis:
+        return Axis("Time", "s", self.result.time_s[rows])
+
+    def current(self) -> Check:
+        predicted, actual = -3600 * self.soc_per_s[1:], -3600 * np.diff(self.actual_soc) / self.step_s
+        # A storage that is hardly used would otherwise be judged by its leakage.
+        least = 0.1 * self.case.fitted_power_kw * self.case.model.storage.soc_per_kwh
+        scale = max(float(np.abs(actual).max()), least)
+        samples = Samples("Current", "C", self._time(slice(1, None)), predicted, actual, scale)
+        return self.case.compare(
+            "run_current", "run", "Storage current", samples, "of the largest", self.drain_advice
+        )
+
+    def soc(self) -> Check:
+        """From each measured SOC to the end of the hold: what a controller that measures SOC gets wrong."""
+        steps, hold = self.result.rows - 1, round(self.case.scenario.hold_s / self.step_s)
+        first = np.arange(0, steps, hold)
+        last = np.minimum(first + hold, steps)
+        predicted = self.actual_soc[first] + self.soc_change[last] - self.soc_change[first]
+        samples = Samples("SOC", "1", self._time(last), predicted, self.actual_soc[last], 1.0)
+        advice = blame(self.failed, *DRAIN_MAPS) or "SOC strays between decisions. Shorten controller.hold_s."
+        return self.case.compare("run_soc", "run", "SOC, one hold ahead", samples, "of a full charge", advice)
+
+    def drift(self) -> Check:
+        """The horizon over which the uncorrected SOC strays most."""
+        steps, horizon_s = self.result.rows - 1, self.case.scenario.controller.horizon_s
+        length = min(round(horizon_s / self.step_s), steps) if horizon_s else steps
+        moved = np.append(0.0, np.cumsum(np.abs(np.diff(self.actual_soc))))
+
+        def horizon(first: int) -> Samples:
+            rows = slice(first, first + length + 1)
+            predicted = self.actual_soc[first] + self.soc_change[rows] - self.soc_change[first]
+            scale = max(self.case.soc_width, moved[first + length] - moved[first])
+            time = Axis("Time", "s", np.arange(first, first + length + 1, dtype=np.float64) * self.step_s)
+            return Samples("SOC", "1", time, predicted, self.actual_soc[rows], scale)
+
+        starts = np.unique(np.linspace(0, steps - length, DRIFT_STARTS).astype(int))
+        worst = max(map(horizon, starts.tolist()), key=lambda samples: np.abs(samples.error).max())
+        gap = np.abs(worst.predicted - worst.actual).max()
+        note = f"Uncorrected for {short(length * self.step_s, 's')}, the model's SOC strays by {short(gap)}."
+        basis = "of the SOC range" if worst.scale == self.case.soc_width else "of the charge moved"
+        return self.case.compare(
+            "run_soc_drift", "run", "SOC drift over the horizon", worst, basis, self.drain_advice, note
+        )
+
+    def hydrogen(self) -> Check:
+        flow_g_per_s, actual_kg = np.zeros((2, self.result.rows))
+        for stack in self.case.stacks():
+            flow_g_per_s += stack.model.hydrogen_g_per_s(stack.power_kw) * stack.on
+            actual_kg += self.result[f"{stack.name}/hydrogen"]
+        advice = blame(self.failed, *HYDROGEN_MAPS) or (
+            "The stacks run where the hydrogen curve does not hold, most often near zero power. "
+            "Keep them above it with min_power_kw."
+        )
+        predicted_kg = accumulated(flow_g_per_s / 1000, self.step_s)
+        return self._total("run_hydrogen", "Hydrogen used", "kg", predicted_kg, actual_kg, advice)
+
+    def storage_wear(self) -> Check | Skipped:
+        name, case = "run_battery_wear", self.case
+        if "battery/damage" not in self.result:
+            return Skipped(name, NO_DAMAGE)
+        if not case.storage_price:
+            return Skipped(name, FREE)
+        predicted = accumulated(case.model.storage.wear_per_s(np.abs(self.storage_kw)), self.step_s)
+        actual = self.result["battery/damage"] * case.storage_price
+        if case.scenario.battery.reduced.wear_per_s:
+            advice = "battery.reduced.wear_per_s does not describe this FMU. Remove it, to have it fitted."
+        else:
+            advice = (
+                "The wear curve was fitted at other powers or temperatures than the run's. Set "
+                f"battery.reduced.fit_power_kw nearer its {short(np.abs(self.storage_kw).max(), 'kW')}."
+            )
+        advice = blame(self.failed, "battery_wear_vs_c_rate") or advice
+        return self._total(name, "Storage wear", "cost", predicted, actual, advice)
+
+    def stack_wear(self, bill: float) -> Check | Skipped:
+        """Against the bill, since a steady run has next to no wear, and any share of that means little."""
+        name, rows = "run_stack_wear", marks(self.result.rows - 1)
+        predicted, actual = np.zeros((2, len(rows)))
+        for stack in self.case.stacks():
+            if f"{stack.name}/wear" not in self.result:
+                return Skipped(name, f"stacks.{stack.group}.ports maps no 'wear'.")
+            model, wear_uv = stack.model, self.result[f"{stack.name}/wear"][rows]
+            predicted += stack.wear_cost(rows, self.step_s)
+            life_used = (wear_uv - wear_uv[0]) / model.wear.end_of_life_uv
+            actual += life_used * model.price_per_kw * model.rated_power_kw
+        advice = (
+            "The FMU wears at other rates than the controller and the ledger charge. Check the wear rates "
+            "in the stacks' `values`, and their `cells` and `start_stop_uv`."
+        )
+        samples = Samples("Stack wear", "cost", self._time(rows), predicted, actual, bill)
+        return self.case.compare(name, "run", "Stack wear", samples, "of the bill", advice)
+
+    def stack_energy(self) -> Check:
+        asked_kwh, given_kwh = (
+            accumulated(sum((s.power_kw for s in stacks), np.zeros(1)) / 3600, self.step_s)
+            for stacks in (self.case.stacks(power="power_set", on="run"), self.case.stacks())
+        )
+        advice = (
+            "The stacks do not give what they are asked: they are cold, derated, or slow for set points that "
+            "change this often. Warm them first, lengthen controller.hold_s, or set ramp_kw_per_s."
+        )
+        return self._total("run_stack_energy", "Energy from the stacks", "kWh", asked_kwh, given_kwh, advice)
+
+    def _total(
+        self, name: str, title: str, unit: str, predicted: Floats, actual: Floats, advice: str
+    ) -> Check:
+        actual = actual - actual[0]
+        samples = Samples(title, unit, self._time(), predicted, actual, full_scale(actual, predicted))
+        return self.case.compare(name, "run", title, samples, "of the total", advice)
+
+    def fitted_range(self) -> Check:
+        case, outside, running = self.case, 0, 0
+        for stack in case.stacks():
+            power_kw = stack.power_kw[1:][stack.on[1:]]
+            outside += int(_outside(power_kw, *fitted_range_kw(stack.model)).sum())
+            running += len(power_kw)
+        fitted_kw = case.fitted_power_kw
+        places = {
+            "stack power": (
+                outside / max(running, 1),
+                "The stacks often run below the powers that their curve was fitted to. Set min_power_kw.",
+            ),
+            "storage power": (
+                _outside(self.storage_kw[1:], -fitted_kw, fitted_kw).mean(),
+                f"The storage was fitted to ±{short(fitted_kw, 'kW')} and gives up to "
+                f"{short(np.abs(self.storage_kw).max(), 'kW')}. Raise battery.reduced.fit_power_kw.",
+            ),
+            "SOC": (
+                _outside(self.actual_soc[1:], *case.model.storage.soc_range).mean(),
+                "SOC often leaves battery.soc_range, over which the storage was fitted. Widen it.",
+            ),
+        }
+        place, (share, advice) = max(places.items(), key=lambda item: item[1][0])
+        return Check(
+            "run_fitted_range",
+            "run",
+            "Outside the fitted range",
+            "of the time",
+            case.tolerance("run_fitted_range"),
+            float(share),
+            advice,
+            note="; ".join(f"{name}: {percent(each)}" for name, (each, _) in places.items()),
+            worst_at=place if share else "",
+        )
+
+
+def _outside(values: Floats, low: float, high: float) -> np.ndarray:
+    slack = RANGE_SLACK * (high - low)
+    return (values < low - slack) | (values > high + slack)

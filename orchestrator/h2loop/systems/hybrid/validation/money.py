@@ -1,0 +1,60 @@
+"""What the reduced model charges for a run's set points, against the plant's ledger."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from h2ems.costs import Cost, soc_value, stack_wear_cost
+from h2loop.results.result import Result
+from h2loop.systems.hybrid.validation.along import DRAIN_MAPS, HYDROGEN_MAPS
+from h2loop.systems.hybrid.validation.case import Case, blame
+from h2loop.validation.checks import Check
+from h2loop.validation.outcome import CostTerm
+
+_THRESHOLDS = (
+    "A real stack lags, so it spends time beyond a threshold that its set point keeps to. "
+    "controller.threshold_margin keeps it further off."
+)
+_CAUSES = {  # the maps that would explain a gap, and what does if they all hold
+    "hydrogen": (
+        HYDROGEN_MAPS,
+        "It comes from the fit of the hydrogen curve, and from stacks that lag their set points.",
+    ),
+    "battery_wear": (
+        ("battery_wear_vs_c_rate",),
+        "The wear curve is convex where real wear is not. battery.reduced.fit_power_kw sets its range.",
+    ),
+    "stack_idling": ((), _THRESHOLDS),
+    "stack_high_load": ((), _THRESHOLDS),
+    "stack_load_change": ((), "A real stack smooths quick changes, and stops at its limit."),
+    "stack_start_stop": ((), "A trip stops a stack that was told to run."),
+    "stored_energy": (
+        DRAIN_MAPS,
+        "The storage makes up for stacks that lag, and loses what its curve leaves out. "
+        "`mpc` and `dp` correct for its losses, and `plan` does not.",
+    ),
+}
+
+
+def terms(case: Case, source: Result, failed: Sequence[Check]) -> list[CostTerm]:
+    """The ledger's terms, and the charge that the storage is left short of, priced as hydrogen."""
+    model, run, step_s = case.model, case.run, case.run.step_s
+    planned = source.kind == "plan"
+    cost, stacks_kw = Cost(), np.zeros(run.rows)
+    for stack in case.stacks(run, "power_set", "run"):
+        grams = float(stack.model.hydrogen_g_per_s(stack.power_kw[1:][stack.on[1:]]).sum()) * step_s
+        cost += Cost(hydrogen=grams / 1000 * model.hydrogen_per_kg)
+        cost += stack_wear_cost(stack.model, stack.power_kw, stack.on, step_s)
+        stacks_kw += stack.power_kw
+    # A run records no intention for the storage. It was left the demand that was served, less the set points.
+    demand_kw, dumped_kw, unserved_kw = source.read(["demand/power", "bus/dumped", "bus/unserved"]).T
+    storage_kw = (source["battery/power"] if planned else demand_kw + dumped_kw - unserved_kw - stacks_kw)[1:]
+    cost += Cost(battery_wear=float(model.storage.wear_per_s(np.abs(storage_kw)).sum()) * step_s)
+
+    summary, value = run.summary, soc_value(model)
+    predicted = cost.terms() | {"stored_energy": -value * model.storage.soc_per_s(storage_kw).sum() * step_s}
+    actual = summary["cost"] | {"stored_energy": value * (summary["soc_initial"] - summary["soc_final"])}
+    return [
+        CostTerm(name, float(predicted[name]), float(actual[name]), blame(failed, *maps) or cause)
+        for name, (maps, cause) in _CAUSES.items()
+    ]
