@@ -17,6 +17,8 @@ from h2loop.errors import InputError
 
 SYSTEMS = {
     "hybrid": "h2loop.systems.hybrid",
+    "microgrid": "h2loop.systems.microgrid",
+    "custom": "h2loop.systems.custom",
 }
 
 

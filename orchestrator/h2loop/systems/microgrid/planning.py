@@ -1,0 +1,86 @@
+"""Layer 1 over the whole mission of a microgrid, on its reduced model."""
+
+import math
+from time import perf_counter
+
+import numpy as np
+
+from h2ems.arrays import Floats
+from h2ems.microgrid.commitment import Schedule, State
+from h2ems.microgrid.model import INTO_GRID, MicrogridModel
+from h2ems.microgrid.whole_mission import plan_mission
+from h2loop.compilers import Compiler
+from h2loop.errors import InputError
+from h2loop.results.content import OUTCOMES, Content, Origin
+from h2loop.supervisor import pulse
+from h2loop.systems.microgrid.mission import brief
+from h2loop.systems.microgrid.schema import MicrogridScenario
+from h2loop.systems.microgrid.stored import FLOW_PORTS, SIGNALS, UNITS
+
+MAX_SLOTS = 20_000
+
+
+def plan(scenario: MicrogridScenario, origin: Origin, compiler: Compiler | None) -> Content:
+    """The plan knows no faults and no thermal limit. Its bound is on the corrected cost."""
+    task = brief(scenario, compiler)
+    mission, settings, notes = task.mission, task.mission.settings, task.conditions.notes
+    steps_each = min(mission.steps_in(settings.slot_s), mission.steps)
+    slot_s, (slots, rest) = steps_each * mission.step_s, divmod(mission.steps, steps_each)
+    if slots > MAX_SLOTS:
+        raise InputError(
+            f"{scenario.name}: a plan of {slots:,} slots exceeds the limit of {MAX_SLOTS:,}. "
+            "Lengthen controller.slot_s, or shorten time.duration_s."
+        )
+    if rest:
+        notes = [*notes, f"The last {rest * mission.step_s:g} s are less than a slot, and were not planned."]
+    load_kw, pv_kw = (
+        power_kw[: slots * steps_each].reshape(slots, -1).mean(axis=1)
+        for power_kw in (task.conditions.load_kw, task.conditions.pv_kw)
+    )
+    tank_kg = scenario.tank.level_initial * scenario.tank.capacity_kg
+    state = State(scenario.battery.soc_initial, tank_kg, np.zeros(len(UNITS), dtype=bool))
+    pulse.slots[pulse.DURATION_S] = slots * slot_s
+    began = perf_counter()
+    schedule = plan_mission(mission.model, load_kw - pv_kw, slot_s, state, settings.horizon_s, pulse.beat)
+    decision = (
+        0,
+        slots * slot_s,
+        perf_counter() - began,
+        OUTCOMES.index("solved"),
+        schedule.cost,
+        schedule.bound,
+    )
+    signals = _signals(mission.model, load_kw, pv_kw, schedule, slot_s / 3600)
+    bound = min(schedule.bound, schedule.cost)
+    gap = (schedule.cost - bound) / abs(schedule.cost) if schedule.cost else math.nan
+    return Content(
+        kind="plan",
+        origin=origin,
+        step_s=slot_s,
+        rows=slots + 1,
+        signals=[SIGNALS[name] for name in signals],
+        blocks=[np.column_stack(list(signals.values()))],
+        decisions=[np.array([decision])],
+        records=task.records | {"profile_notes": notes, "figures": {"lower_bound": bound, "gap": gap}},
+    )
+
+
+def _signals(
+    model: MicrogridModel, load_kw: Floats, pv_kw: Floats, schedule: Schedule, hours: float
+) -> dict[str, Floats]:
+    curtailed_kw = np.minimum(schedule.spilled_kw, pv_kw)
+    per_slot = {
+        "demand/power": load_kw,
+        "pv/available": pv_kw,
+        "pv/power": pv_kw - curtailed_kw,
+        "pv/curtailed": curtailed_kw,
+        "battery/power": schedule.battery_kw,
+        "bus/unserved": np.where(schedule.unserved_kw > 1e-7, schedule.unserved_kw, 0.0),
+        "bus/dumped": schedule.spilled_kw - curtailed_kw,
+    }
+    for index, (name, unit) in enumerate(zip(UNITS, model.units, strict=True)):
+        power_kw, on = schedule.power_kw[index], schedule.on[index]
+        per_slot[f"{name}/power"], per_slot[f"{name}/on"] = INTO_GRID[index] * power_kw, on.astype(float)
+        per_slot[f"{name}/{FLOW_PORTS[name]}"] = np.cumsum(unit.kg_per_h(power_kw) * on) * hours
+    signals = {name: np.concatenate([[0.0], values]) for name, values in per_slot.items()}
+    return signals | {"battery/soc": schedule.soc, "tank/mass": schedule.hydrogen_kg}

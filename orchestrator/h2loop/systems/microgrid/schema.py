@@ -1,0 +1,239 @@
+"""The keys of a `microgrid` scenario."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from h2loop.profiles.schema import ProfileFile
+from h2loop.scenario.base import (
+    ControllerChoice,
+    Fraction,
+    KeyFault,
+    NonNegative,
+    Positive,
+    Scenario,
+    Section,
+    Time,
+    whole_steps,
+)
+from h2loop.scenario.plant_model import PlantModel
+
+MAX_SLOTS = 1000  # in layer 1's horizon
+MAX_TRACKING_STEPS = 500
+
+MinLoad = Annotated[float, Field(ge=0.01, le=0.9)]
+
+
+def _require_range(limits: tuple[float, float]) -> tuple[float, float]:
+    if limits[0] >= limits[1]:
+        raise ValueError("write it as [low, high], with low below high")
+    return limits
+
+
+class MicrogridTime(Time):
+    step_s: Positive = 60.0
+    """The plant's step."""
+
+
+class Pv(ProfileFile):
+    peak_kw: NonNegative | None = None
+    """Installed power, where the column holds kW for each kWp. Without it, the column is the power."""
+    typical_year: bool = False
+    """Match its dates to the load's by month and day. That is also done where they share no time."""
+
+
+class ReducedFuelCell(Section):
+    hydrogen_kg_per_h: tuple[NonNegative, Positive] | None = None
+    """Flow of all running units at no power, and its growth for each kW. By default, fitted from the FMU."""
+    thermal_limit: tuple[Fraction, NonNegative, float] | None = None
+    """The surrogate's retention, self-heating and rise in kW, for one of its steps. By default, fitted."""
+
+
+class FuelCell(PlantModel):
+    """Identical units that run together. Their rating is probed from the FMU."""
+
+    model: str | None = "fuel-cell-unit"
+    """A model of the catalogue. `h2loop list` shows them."""
+    count: Annotated[int, Field(ge=1, le=100_000)] = 1
+    """How many units. A bundled one gives a little over 5 kW."""
+    min_load: MinLoad = 0.2
+    """Least share of the rating that layer 1 may plan."""
+    start_cost_per_kw: NonNegative = 0.02
+    """Cost of a start, for each kW of the rating."""
+    initial_temperature_c: Annotated[float, Field(ge=1, le=80)] | None = None
+    """Temperature of the coolant at the start. By default, the ambient one."""
+    reduced: ReducedFuelCell = Field(default_factory=ReducedFuelCell)
+
+
+class Electrolyser(PlantModel):
+    model: str | None = "electrolyser"
+    """A model of the catalogue. `h2loop list` shows them."""
+    rated_power_kw: Positive
+    """Most AC power that it takes."""
+    min_load: MinLoad = 0.15
+    """Share of that below which it does not run."""
+    start_cost_per_kw: NonNegative = 0.002
+    """Cost of a start, for each kW of the rating."""
+
+
+class Diesel(PlantModel):
+    model: str | None = "diesel"
+    """A model of the catalogue. `h2loop list` shows them."""
+    rated_power_kw: Positive
+    """Most AC power that it gives."""
+    min_load: MinLoad = 0.3
+    """Least share of that while it runs."""
+    start_cost_per_kw: NonNegative = 0.02
+    """Cost of a start, for each kW of the rating."""
+
+
+class Tank(PlantModel):
+    model: str | None = "hydrogen-tank"
+    """A model of the catalogue. `h2loop list` shows them."""
+    capacity_kg: Positive
+    """Hydrogen held when full."""
+    level_initial: Fraction = 0.5
+    """Share of that at the start."""
+    level_range: tuple[Fraction, Fraction] = (0.05, 1.0)
+    """The levels that controllers keep to."""
+
+    _ordered = field_validator("level_range")(_require_range)
+
+
+class Battery(PlantModel):
+    model: str | None = "battery"
+    """A model of the catalogue. `h2loop list` shows them."""
+    energy_kwh: Positive
+    """Energy between SOC 0 and 1."""
+    max_power_kw: Positive
+    """Most power in either direction."""
+    soc_initial: Fraction = 0.5
+    """SOC at the start."""
+    soc_range: tuple[Fraction, Fraction] = (0.2, 0.95)
+    """The SOC that controllers keep to. Above it, PV is curtailed."""
+
+    _ordered = field_validator("soc_range")(_require_range)
+
+
+class Buffer(Battery):
+    """A battery behind the fuel cell, which layer 1 does not see."""
+
+    soc_initial: Fraction = 0.9
+    """SOC at the start."""
+    soc_range: tuple[Fraction, Fraction] = (0.1, 0.95)
+    """The SOC that it keeps to."""
+
+
+class Costs(Section):
+    diesel_per_l: Positive = 1.8
+    """Price of diesel fuel, which sets W0. All prices share one currency."""
+    hydrogen_per_kg: Positive = 2.0
+    """Value of stored hydrogen, which sets W1."""
+    battery_per_kwh: Positive = 0.08
+    """Value of energy stored in the battery: W2."""
+    lost_load_per_kwh: Positive = 10.0
+    """Cost of load that is not served."""
+
+
+class MicrogridController(ControllerChoice):
+    slot_s: Positive = 900.0
+    """Layer 1's step: a whole number of holds."""
+    horizon_s: Positive = 86_400.0
+    """How far layer 1 looks ahead."""
+    replan_s: Positive = 7200.0
+    """Time between layer 1's solves: a whole number of slots."""
+    soc_reserve: Fraction = 0.05
+    """SOC that layer 1 leaves above the battery's lower limit, for forecast error."""
+    tracking: bool = True
+    """Whether layer 2 runs, once in each hold."""
+    tracking_horizon_s: Positive = 1800.0
+    """How far layer 2 looks ahead."""
+    warm_up: bool = False
+    """Start the fuel cell one slot before it is needed. This needs layer 2."""
+
+
+class Forecast(Section):
+    kind: Literal["perfect", "noisy"] = "perfect"
+    """`noisy` adds seeded, correlated error, which grows from zero in the coming step."""
+    load_error: NonNegative = 0.1
+    """For `noisy`: standard deviation far ahead, as a share of the load."""
+    pv_error: NonNegative = 0.25
+    """For `noisy`: the same for PV."""
+    correlation_s: Positive = 10_800.0
+    """For `noisy`: time over which the error changes."""
+
+
+class Event(Section):
+    """A fault of the fuel cell. Its auxiliaries run on, and it gives no current."""
+
+    time_s: NonNegative
+    """When it floods, or from when its next start fails."""
+    kind: Literal["flooding", "failed_start"]
+    """A flooding befalls a running stack, and a failed start one that is starting."""
+    duration_s: Positive = 300.0
+    """How long the fault lasts."""
+
+
+class Faults(Section):
+    """Faults at random, drawn from the scenario's `seed`."""
+
+    floodings_per_h: Annotated[float, Field(ge=0, le=60)] = 0.0
+    """Mean number of floodings in an hour of running."""
+    failed_start_probability: Fraction = 0.0
+    """Chance that a start fails."""
+    duration_s: Positive = 300.0
+    """How long each lasts."""
+
+
+class MicrogridScenario(Scenario):
+    profile_key = "load"
+
+    time: MicrogridTime = Field(default_factory=MicrogridTime)
+    ambient_temperature_c: Annotated[float, Field(ge=5, le=40)] = 15.0
+    """Temperature of the room with the fuel cell and the batteries."""
+    load: ProfileFile
+    pv: Pv
+    battery: Battery
+    fuel_cell: FuelCell = Field(default_factory=FuelCell)
+    buffer: Buffer | None = None
+    electrolyser: Electrolyser
+    tank: Tank
+    diesel: Diesel | None = None
+    costs: Costs = Field(default_factory=Costs)
+    controller: MicrogridController = Field(default_factory=MicrogridController)
+    forecast: Forecast = Field(default_factory=Forecast)
+    events: list[Event] = Field(default_factory=list)
+    faults: Faults = Field(default_factory=Faults)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        control = self.controller
+        hold = "controller.hold_s" if control.hold_s else "time.step_s"
+        slot = ("controller.slot_s", control.slot_s)
+        lengths = [
+            ("slot_s", hold, self.hold_s, None),
+            ("replan_s", *slot, None),
+            ("horizon_s", *slot, MAX_SLOTS),
+        ]
+        if control.tracking:
+            lengths.append(("tracking_horizon_s", hold, self.hold_s, MAX_TRACKING_STEPS))
+        for key, unit, unit_s, most in lengths:
+            length_s = getattr(control, key)
+            if not (count := whole_steps(length_s, unit_s)):
+                raise KeyFault(
+                    f"controller.{key}", f"{length_s:g} s must be a whole number of {unit} = {unit_s:g} s"
+                )
+            if most and count > most:
+                raise KeyFault(
+                    f"controller.{key}", f"this is over {most:,} of {unit}. Shorten it, or lengthen that"
+                )
+        if control.replan_s > control.horizon_s:
+            raise KeyFault(
+                "controller.replan_s", f"this is beyond horizon_s = {control.horizon_s:g}. Shorten it"
+            )
+        if control.warm_up and not control.tracking:
+            raise KeyFault("controller.warm_up", "this needs layer 2. Set it to false, or tracking to true")
+        return self
+
+
+SCENARIO = MicrogridScenario
