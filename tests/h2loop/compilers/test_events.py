@@ -27,7 +27,7 @@ CLOCKS = """
 model Clocks
   parameter Real period = 0.1;
   output Real late, positive, pulses, dip;
-  output Integer ticks(start=0, fixed=true), whole;
+  output Integer ticks(start=0, fixed=true), passes(start=0, fixed=true), whole;
   output Real began, sampled;
 equation
   der(late) = if time >= 2.5 then 1 else 0;
@@ -37,6 +37,9 @@ equation
   whole = integer(time/3);
   when sample(0, period) then
     ticks = pre(ticks) + 1;
+  end when;
+  when time > 0.3 then
+    passes = pre(passes) + 1;
   end when;
   when initial() then
     began = time + 7;
@@ -148,6 +151,7 @@ def test_samples_fall_on_communication_points(start):
     for k in range(50):
         fmu.fmu.doStep(k / 10, 0.1)
         assert fmu["ticks"] == k + 2
+    assert fmu["passes"] == 1  # 0.2 + 0.1 lies after 0.3, where the next step begins
 
 
 def test_a_late_start_skips_earlier_samples(start):

@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from os.path import commonprefix
 
 from h2loop.compilers.embedded.frontend import Flat, unpack
 
@@ -46,8 +45,12 @@ def _filled(flat: Flat) -> dict[str, str]:
                 if other["name"].count("[") < name.count("[") and other["source_span"] != node["source_span"]
             ]
             if origins and node["binding_from_modification"] and unpack(node["binding"])[0] == "Literal":
-                copies[name] = max(origins, key=lambda origin: len(commonprefix([origin, name])))
+                copies[name] = max(origins, key=lambda origin: _shared_depth(origin, name))
     return copies
+
+
+def _shared_depth(one: str, other: str) -> int:
+    return sum(a == b for a, b in zip(one.split("."), other.split("."), strict=False))
 
 
 def _copied_fields(flat: Flat) -> dict[str, str]:

@@ -15,12 +15,9 @@ if TYPE_CHECKING:
     from h2loop.compilers.embedded.expressions import Scope
 
 DEEPEST_CALL = 30
-MOST_OPEN_PASSES = 100
-"""Of a while loop whose condition is not known when compiling."""
 MOST_PASSES = 10_000
 
-# Whether these statements were passed is kept among the variables, under names that none can have.
-_RETURNED, _BROKEN = "return", "break"
+_RETURNED = "return"  # whether the function has returned is kept as a variable, under a name none can have
 _NAMED = "__rumoca_named_arg__."
 
 
@@ -76,25 +73,16 @@ def run(scope: "Scope", statements: Sequence[Node]) -> None:
     """Leave in `scope.names` what the statements assign."""
     for statement in statements:
         kind, fields = unpack(statement)
-        stopped = _stopped(scope)
         if kind not in _STATEMENTS:
-            raise scope.place.unsupported(f"a {kind} statement")
-        with scope.at(fields.get("span")):
-            _branch(scope, ca.logic_not(stopped), _STATEMENTS[kind], fields)
-
-
-def _stopped(scope: "Scope") -> Scalar:
-    return v.either(scope.names.get(_RETURNED, v.FALSE), scope.names.get(_BROKEN, v.FALSE))
-
-
-def _branch(scope: "Scope", condition: Scalar, action: Callable[["Scope", Node], None], fields: Node) -> None:
-    if condition.is_one():
-        action(scope, fields)
-    elif not condition.is_zero():
-        taken = scope.under(condition)
-        taken.names |= {_RETURNED: v.FALSE, _BROKEN: v.FALSE}
-        action(taken, fields)
-        scope.names = _merged(condition, taken.names, scope.names)
+            raise scope.place.unsupported(f"a {kind.lower()} statement")
+        going = ca.logic_not(scope.names.get(_RETURNED, v.FALSE))
+        if going.is_zero():
+            return
+        taken = scope.under(going)
+        taken.names.pop(_RETURNED, None)
+        with taken.at(fields.get("span")):
+            _STATEMENTS[kind](taken, fields)
+        scope.names = taken.names if going.is_one() else _merged(going, taken.names, scope.names)
 
 
 def _merged(condition: Scalar, yes: dict[str, Value], no: dict[str, Value]) -> dict[str, Value]:
@@ -135,7 +123,7 @@ def _for(scope: "Scope", fields: Node) -> None:
     for point in list(scope.combinations(indices)):
         scope.names |= point
         run(scope, fields["equations"])
-    ended = {_BROKEN, *(name for name, _ in indices)}
+    ended = {name for name, _ in indices}
     scope.names = {name: value for name, value in scope.names.items() if name not in ended} | shadowed
 
 
@@ -144,26 +132,17 @@ def _while(scope: "Scope", fields: Node) -> None:
     exits: list[tuple[Scalar, dict[str, Value]]] = []
     inner = scope.under(v.TRUE)
     for _ in range(MOST_PASSES):
-        going = ca.logic_not(_stopped(inner))
-        going = (
-            going if going.is_zero() else v.both(going, inner.under(going).evaluate(fields["block"]["cond"]))
-        )
+        going = inner.evaluate(fields["block"]["cond"])
         if going.is_zero():
             break
-        if len(exits) == MOST_OPEN_PASSES:
-            inner.require(ca.logic_not(going), [f"the while loop needs more than {MOST_OPEN_PASSES} passes"])
-            break
-        if not going.is_one():
-            exits.append((going, inner.names))
-            inner = inner.under(going)
-            inner.names |= {_RETURNED: v.FALSE, _BROKEN: v.FALSE}
+        exits.append((going, inner.names))
+        inner = inner.under(going)
         run(inner, fields["block"]["stmts"])
     else:
         raise scope.place.unsupported(f"a while loop of more than {MOST_PASSES} passes")
     scope.names = inner.names
     for going, names in reversed(exits):
         scope.names = _merged(going, scope.names, names)
-    scope.names.pop(_BROKEN, None)
 
 
 def target_of(reference: Node) -> tuple[str, list[Node]]:
@@ -220,7 +199,6 @@ _STATEMENTS: dict[str, Callable[["Scope", Node], None]] = {
     "While": _while,
     "When": _when,
     "Return": lambda scope, fields: scope.names.update({_RETURNED: v.TRUE}),
-    "Break": lambda scope, fields: scope.names.update({_BROKEN: v.TRUE}),
     "Assert": lambda scope, fields: scope.check(fields),
     "FunctionCall": _call,
 }

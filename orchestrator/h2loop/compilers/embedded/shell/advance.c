@@ -102,14 +102,15 @@ static bool hop(Instance *m, Step *step, double h) {
                    "leaves the range in which the equations are defined.");
 }
 
-bool advance(Instance *m, double duration) {
+bool advance(Instance *m, double origin, double duration) {
     State *s = &m->s;
     Step step;
     double unknowns[ROOM(N_UNKNOWNS)];
     bool begun = false;
     int crowded = 0;
 
-    step.origin = s->v[AT_TIME];
+    step.origin = origin;
+    step.earliest = s->v[AT_TIME];
     step.start = 0;
     s->observed = false;
     if (s->step == 0) s->step = duration;

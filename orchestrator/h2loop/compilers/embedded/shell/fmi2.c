@@ -257,8 +257,11 @@ fmi2Status fmi2DoStep(fmi2Component c, fmi2Real time, fmi2Real duration, fmi2Boo
     if (m->s.mode != STEPPING) return refuse(m, "The instance cannot step: it is not initialized, or has failed.");
     if (!(duration >= 0) || !isfinite(time + duration)) return refuse(m, "A step must be finite and not negative.");
     if (!commit(m)) return proceed(m, false, FAILED);
-    assign(m, AT_TIME, time); /* the master's clock rules, so that rounding does not add up */
-    return proceed(m, (m->s.settled || commit(m)) && advance(m, duration), STEPPING);
+    /* The master's clock rules, so that rounding does not add up. But rounding must not turn time back:
+     * 0.2 + 0.1 lies after 0.3, and `when time > 0.3` would fire twice. */
+    const double ahead = m->s.v[AT_TIME] - time;
+    if (ahead < 0 || ahead > 1e-6 * duration) assign(m, AT_TIME, time);
+    return proceed(m, (m->s.settled || commit(m)) && advance(m, time, duration), STEPPING);
 }
 
 fmi2Status fmi2CancelStep(fmi2Component c) { return refuse(c, "Steps are not asynchronous."); }

@@ -130,7 +130,7 @@ double try_step(Instance *m, Step *step) {
 /* Put the time and the states at `offset` seconds into the step. */
 void move_to(Instance *m, const Step *step, double offset) {
     const double s = offset / step->h;
-    m->s.v[AT_TIME] = step->origin + (step->start + offset);
+    m->s.v[AT_TIME] = fmax(step->origin + (step->start + offset), step->earliest);
     for (int i = 0; i < N_STATES; i++)
         m->s.v[AT_STATES + i] =
             step->x0[i] + s * (step->change[i] + (1 - s) * (step->bend[0][i] + s * step->bend[1][i]));

@@ -103,6 +103,7 @@ bool check_assertions(Instance *m);
 /* rosenbrock.c */
 typedef struct { /* one step, from `start` to `start + h` after the communication point `origin` */
     double origin, start, h;
+    double earliest; /* the time already reached, which may lie a rounding error after `origin` */
     double x0[ROOM(N_STATES)], f0[ROOM(N_STATES)], change[ROOM(N_STATES)];
     double bend[2][ROOM(N_STATES)]; /* how the solution departs from the straight line */
 } Step;
@@ -112,6 +113,6 @@ double try_step(Instance *m, Step *step);
 void move_to(Instance *m, const Step *step, double offset);
 
 /* advance.c */
-bool advance(Instance *m, double duration);
+bool advance(Instance *m, double origin, double duration);
 
 #endif
