@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from h2loop.scenario.loading import load_scenario
     from h2loop.scenario.starter import new
     from h2loop.stepping import Simulation
+    from h2loop.sweeps.study import sweep
 
 __all__ = [
     "H2LoopError",
@@ -31,6 +32,7 @@ __all__ = [
     "open_result",
     "plan",
     "run",
+    "sweep",
 ]
 
 _MODULES = {
@@ -44,6 +46,7 @@ _MODULES = {
     "open_result": "results.store",
     "plan": "planning",
     "run": "running",
+    "sweep": "sweeps.study",
 }
 
 

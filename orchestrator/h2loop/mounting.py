@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -42,12 +43,14 @@ def catalogued(source: ModelSource, key: str, role: str | None = None) -> Catalo
 
 
 def find_fmu(source: ModelSource, key: str, compiler: Compiler | None, role: str | None = None) -> Fmu:
-    if source.fmu:
-        return open_fmu(source.fmu)
+    return open_fmu(source.fmu or compiled_fmu(source, key, compiler, role))
+
+
+def compiled_fmu(source: ModelSource, key: str, compiler: Compiler | None, role: str | None = None) -> Path:
     bundled = catalogued(source, key, role)
     modelica_class = bundled.modelica_class if bundled else source.modelica_class
     assert modelica_class
-    return open_fmu(build_fmu(modelica_class, source.modelica_file, compiler).path)
+    return source.prebuilt_fmu or build_fmu(modelica_class, source.modelica_file, compiler).path
 
 
 def fmu_record(fmu: Fmu) -> dict[str, str]:

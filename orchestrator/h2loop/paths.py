@@ -5,7 +5,7 @@ import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import platformdirs
 
@@ -30,6 +30,15 @@ def cache_folder(kind: str) -> Path:
             f"{folder}: cannot make the cache ({error.strerror}). Set H2LOOP_CACHE to a writable folder."
         ) from None
     return folder
+
+
+def cached_copy(name: str, data: bytes) -> Path:
+    """A file with this content that came from a result or from another machine. Only `name`'s end is used."""
+    path = cache_folder("inputs") / hashlib.sha256(data).hexdigest()[:32] / PureWindowsPath(name).name
+    if not path.exists():
+        with replacing(path) as scratch:
+            scratch.write_bytes(data)
+    return path
 
 
 def file_sha256(path: Path) -> str:

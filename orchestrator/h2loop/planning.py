@@ -14,6 +14,7 @@ from h2loop.results.store import Store
 from h2loop.scenario.base import Scenario
 from h2loop.scenario.loading import ScenarioSource, load_scenario
 from h2loop.supervisor import NativeLog, supervise
+from h2loop.supervisor.parent import Progress
 
 if TYPE_CHECKING:
     from h2loop.compilers import Compiler
@@ -31,10 +32,20 @@ def plan(
 ) -> Result:
     """Solve a scenario's whole mission at once. A mission that cannot be served raises `RunError`."""
     loaded = load_scenario(scenario, settings, profile=profile, column=column, unit=unit)
-    origin, store, native = origin_of(loaded, "plan"), Store(output), NativeLog()
+    return plan_loaded(loaded, origin_of(loaded, "plan"), Store(output), compiler)
+
+
+def plan_loaded(
+    scenario: Scenario,
+    origin: Origin,
+    store: Store,
+    compiler: "Compiler | None",
+    progress: Progress | None = None,
+) -> Result:
+    native, timeout_s = NativeLog(), scenario.time.step_timeout_s
     with store.claimed():
         content = supervise(
-            _solve, loaded, origin, compiler, timeout_s=loaded.time.step_timeout_s, log=native
+            _solve, scenario, origin, compiler, timeout_s=timeout_s, progress=progress, log=native
         )
         content.inputs, content.log = data_files(origin), native.text
         return store.keep(content)

@@ -54,22 +54,37 @@ def run(
     loaded = load_scenario(
         stored or scenario, settings, controller=kind, profile=profile, column=column, unit=unit
     )
-    name = loaded.controller.kind if loaded.controller else "none"
+    name = loaded.controller_kind
     if given is not None:
         name = f"{getattr(given, '__name__', type(given).__name__)} (object)"
         require_controller(given, name)
     elif before and not kind and before["controller"].endswith("(object)"):
         raise InputError(f"That run was controlled from Python by {before['controller']}. Give a controller.")
-    origin, store = origin_of(loaded, name), Store(output)
+    origin = origin_of(loaded, name)
+    result = run_loaded(
+        loaded, origin, Store(output), compiler, controller=given, resume=resume, progress=progress
+    )
+    for difference in differences(before, result.provenance) if before else ():
+        log.warning("%s", difference)
+    return result
+
+
+def run_loaded(
+    scenario: Scenario,
+    origin: Origin,
+    store: Store,
+    compiler: "Compiler | None",
+    *,
+    controller: Controller | None = None,
+    resume: bool = False,
+    progress: Progress | None = None,
+) -> Result:
     with store.claimed():
         unfinished = _to_resume(store, origin) if resume else None
         if unfinished and unfinished.status == "complete":
             log.info("%s is complete already.", store.path)
             return unfinished
-        result = _attempt(store, loaded, origin, compiler, given, unfinished, progress)
-    for difference in differences(before, result.provenance) if before else ():
-        log.warning("%s", difference)
-    return result
+        return _attempt(store, scenario, origin, compiler, controller, unfinished, progress)
 
 
 def _to_resume(store: Store, origin: Origin) -> Result | None:

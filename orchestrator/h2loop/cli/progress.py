@@ -9,7 +9,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
-    """Yields a function that takes the share done. Until its first call, the bar only shows activity."""
+    """Yields a function that takes the share done. While that is zero, the bar only shows activity."""
     console = Console(stderr=True)
     columns = (
         TextColumn("{task.description}", markup=False),
@@ -21,4 +21,4 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
         *columns, console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
     ) as bar:
         task = bar.add_task(title, total=None)
-        yield lambda done: bar.update(task, total=1.0, completed=done)
+        yield lambda done: bar.update(task, total=1.0 if done else None, completed=done)

@@ -4,6 +4,7 @@ import inspect
 import sys
 import traceback
 from collections.abc import Mapping
+from contextlib import nullcontext
 from importlib import import_module
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any
 from h2ems.control import Controller
 from h2loop.errors import InputError, suggest
 from h2loop.scenario.base import split_kind
+from h2loop.supervisor import watching
 
 
 def make_controller(kind: str, options: Mapping[str, Any], built_in: Mapping[str, str]) -> Controller:
@@ -21,7 +23,12 @@ def make_controller(kind: str, options: Mapping[str, Any], built_in: Mapping[str
             f"controller.kind: there is no controller '{kind}'. {suggest(kind, built_in)} "
             "Name your own as module:Class or file.py:Class."
         )
-    factory = _find(built_in.get(kind, kind))
+    # A built-in one may spend a minute compiling its kernels. The user's own is watched from its import on.
+    with nullcontext() if kind in built_in else watching(f"Controller '{kind}'"):
+        return _construct(kind, _find(built_in.get(kind, kind)), options)
+
+
+def _construct(kind: str, factory: Any, options: Mapping[str, Any]) -> Controller:
     parameters = inspect.signature(factory).parameters
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
         for name in options:

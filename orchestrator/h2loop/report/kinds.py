@@ -36,6 +36,7 @@ KINDS = {
     "plan": Kind("h2loop.report.run", "Result"),
     "comparison": Kind("h2loop.report.comparison", "Comparison"),
     "profile": Kind("h2loop.report.profile", "ProfileAnalysis"),
+    "sweep": Kind("h2loop.sweeps.page", "Sweep"),
     "validation": Kind("h2loop.validation.page", "Validation"),
 }
 

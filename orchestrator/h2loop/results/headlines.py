@@ -32,7 +32,12 @@ def label(key: str) -> tuple[str, str]:
     words = key.removeprefix("cost.").replace(".", "_").split("_")
     unit = UNITS[words.pop()] if len(words) > 1 and words[-1] in UNITS else ""
     name = " ".join(_WORDS.get(word, word) for word in words)
-    return _LABELS.get(key, name[0].upper() + name[1:]), unit
+    return _LABELS.get(key, name[:1].upper() + name[1:]), unit
+
+
+def heading(key: str) -> str:
+    name, unit = label(key)
+    return f"{name} ({unit})" if unit else name
 
 
 def flatten(summary: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

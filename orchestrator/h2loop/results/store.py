@@ -92,7 +92,7 @@ class Store:
         if content.status != "complete":
             if earlier and same_run and earlier.rows > content.rows:
                 return earlier
-            if _status(self.path) == "complete":
+            if status_of(self.path) == "complete":
                 path = self.partial
         write_result(path, content)
         if same_run and path == self.path:
@@ -107,7 +107,7 @@ class Store:
 
     def unfinished(self) -> Result | None:
         for path in (self.partial, self.path):
-            if _status(path) not in (None, "complete"):
+            if status_of(path) not in (None, "complete"):
                 return Result(path)
         return None
 
@@ -124,7 +124,7 @@ def open_result(source: ResultSource) -> Result:
             with store.claimed():
                 pass
         except (InputError, OSError) as error:  # still running, or no room for the file: read it in memory
-            if has_rows(store.journal) and (wants_partial or _status(path) != "complete"):
+            if has_rows(store.journal) and (wants_partial or status_of(path) != "complete"):
                 running = isinstance(error, _BusyError)
                 stream = io.BytesIO()
                 write_stream(stream, read_journal(store.journal, "running" if running else "interrupted"))
@@ -141,7 +141,8 @@ def _newer(path: Path, other: Path) -> bool:
     return path.exists() and path.stat().st_mtime_ns > other.stat().st_mtime_ns
 
 
-def _status(path: Path) -> Status | None:
+def status_of(path: Path) -> Status | None:
+    """None where there is no result that can be read."""
     try:
         return Result(path).status
     except InputError:
@@ -155,5 +156,5 @@ def _replaceable(path: Path) -> bool:
     return (
         path.suffix.lower() in (".h5", ".hdf5", ".hdf")
         or not path.stat().st_size
-        or _status(path) is not None
+        or status_of(path) is not None
     )

@@ -137,6 +137,10 @@ class Scenario(Section):
     def hold_s(self) -> float:
         return (self.controller and self.controller.hold_s) or self.time.step_s
 
+    @property
+    def controller_kind(self) -> str:
+        return self.controller.kind if self.controller else "none"
+
     def to_dict(self) -> dict[str, Any]:
         """The scenario as TOML would hold it, with every default."""
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)

@@ -1,7 +1,6 @@
 """Reads a scenario from a file, a bundled name or a result, and applies changes to it."""
 
 import copy
-import hashlib
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from pydantic import ValidationError
 
 from h2loop import systems
 from h2loop.errors import InputError, suggest
-from h2loop.paths import SCENARIOS, cache_folder, replacing
+from h2loop.paths import SCENARIOS, cached_copy
 from h2loop.results.result import Result
 from h2loop.scenario.base import FORMAT_VERSION, Scenario
 from h2loop.scenario.faults import describe
@@ -159,10 +158,5 @@ def _restore(result: Result) -> dict[str, Any]:
     tables = copy.deepcopy(result.scenario)
     for key, file in result.provenance["files"].items():
         if (data := result.input_file(key)) is not None:
-            name = file["path"].replace("\\", "/").rpartition("/")[2]
-            path = cache_folder("inputs") / hashlib.sha256(data).hexdigest()[:32] / name
-            if not path.exists():
-                with replacing(path) as scratch:
-                    scratch.write_bytes(data)
-            set_key(tables, key, str(path))
+            set_key(tables, key, str(cached_copy(file["path"], data)))
     return tables

@@ -19,10 +19,16 @@ class ModelSource(Section):
     """Your own `.mo` file or package folder, in place of `model`."""
     modelica_class: str | None = None
     """The class to compile from `modelica_file`, or from the bundled library."""
+    prebuilt_fmu: InputFile | None = None
+    """The FMU of `model` or `modelica_class`, built elsewhere by `h2loop build -o`. It saves compiling."""
     interface: Literal["cs", "me"] | None = None
     """Co-simulation or model exchange. By default, co-simulation where the FMU has it."""
     values: dict[str, Value] = Field(default_factory=dict)
     """Parameters and constant inputs, by the FMU's own names and in its own units."""
+
+    @property
+    def is_modelica(self) -> bool:
+        return not self.fmu and bool(self.model or self.modelica_class)
 
     @field_validator("values", mode="before")
     @classmethod

@@ -22,7 +22,7 @@ from h2loop.errors import RunError
 from h2loop.supervisor import pulse
 
 Value = TypeVar("Value")
-Progress = Callable[[float], None]  # called with the share that is done
+Progress = Callable[[float], None]  # called often, with the share that is done
 POLL_S = 0.1
 SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -136,7 +136,7 @@ def _watch(
     progress: Progress | None,
 ) -> Any:
     actors = {0: "The h2loop worker"}
-    seen, stalled_s, last_look = b"", 0.0, time.monotonic()
+    seen, done, stalled_s, last_look = b"", 0.0, 0.0, time.monotonic()
     while True:
         try:
             message = inbox.get(timeout=POLL_S)
@@ -170,8 +170,9 @@ def _watch(
                 f"{who} did not return within {timeout_s:g} s{when}, and was stopped. "
                 "If it is only slow, a scenario can raise time.step_timeout_s."
             )
-        if progress and duration_s and math.isfinite(time_s):
-            progress(min(time_s / duration_s, 1.0))
+        if progress:
+            done = min(time_s / duration_s, 1.0) if duration_s and math.isfinite(time_s) else done
+            progress(done)
 
 
 def _cause(return_code: int) -> str:
