@@ -80,7 +80,7 @@ def read_sources(modelica_class: str, source: Path | None) -> Sources:
     if not _CLASS_NAME.fullmatch(modelica_class):
         raise InputError(f"'{modelica_class}' is not the name of a Modelica class, such as MyPlant.Battery.")
     root = _root(source or paths.LIBRARY)
-    top = _package_name(root) if root.is_dir() else root.name
+    top = _package_name(root) if root.is_dir() else f"{root.stem}.mo"
     files, entries = _read(root, top), [f"{top}/package.mo" if root.is_dir() else top]
     library = paths.LIBRARY.name
     used = any(library in text for text in (modelica_class, *(file.text for file in files)))
@@ -102,7 +102,7 @@ def _root(source: Path) -> Path:
         raise InputError(f"{source}: there is no such Modelica file or package folder.")
     if root.is_dir() and not (root / "package.mo").is_file():
         raise InputError(f"{source}: the folder has no package.mo. Name a .mo file, or a package's folder.")
-    if root.is_file() and root.suffix != ".mo":
+    if root.is_file() and root.suffix.lower() != ".mo":
         raise InputError(f"{source}: a Modelica file's name ends in .mo.")
     if root.name == "package.mo":
         root = root.parent
@@ -115,7 +115,7 @@ def _root(source: Path) -> Path:
 
 
 def _read(root: Path, name: str) -> list[SourceFile]:
-    if root.suffix == ".mo" and root.is_file() and not root.name.startswith("."):
+    if name.endswith(".mo") and root.is_file() and not root.name.startswith("."):
         return [SourceFile(root, name, _text(root))]
     if (root / "package.mo").is_file():
         return [file for child in sorted(root.iterdir()) for file in _read(child, f"{name}/{child.name}")]
