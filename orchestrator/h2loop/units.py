@@ -41,7 +41,7 @@ _PREFIXES = {"G": 1e9, "M": 1e6, "k": 1e3, "h": 1e2, "c": 1e-2, "m": 1e-3, "u": 
 _SPELLINGS = str.maketrans(
     {"°": "deg", "µ": "u", "μ": "u", "Ω": "Ohm", "²": "2", "³": "3", "^": "", "·": "."}
 )
-_FACTOR = re.compile(r"([A-Za-z%]+)([-+]?\d+)?")
+_FACTOR = re.compile(r"([A-Za-z%]+)([-+]?\d)?")
 
 
 class UnitError(ValueError):
@@ -60,7 +60,7 @@ def conversion(source: str, target: str) -> Conversion:
     """How to turn a value in `source` units into `target` units."""
     if source == target:
         return Conversion()
-    (source_scale, source_powers), (target_scale, target_powers) = _parse(source), _parse(target)
+    (source_scale, source_powers), (target_scale, target_powers) = parse(source), parse(target)
     if source_powers != target_powers:
         raise UnitError(f"'{source}' cannot be converted to '{target}'")
     source_zero, target_zero = (_ZERO_K.get(unit.translate(_SPELLINGS), 0.0) for unit in (source, target))
@@ -70,7 +70,8 @@ def conversion(source: str, target: str) -> Conversion:
     )
 
 
-def _parse(unit: str) -> tuple[float, Counter[str]]:
+def parse(unit: str) -> tuple[float, Counter[str]]:
+    """A unit's size, and its powers of g, m, s, A, K and mol."""
     numerator, *denominators = unit.translate(_SPELLINGS).split("/")
     scale, powers = 1.0, Counter[str]()
     for sign, part in [(1, numerator), *((-1, part) for part in denominators)]:
@@ -92,7 +93,7 @@ def _symbol(symbol: str, prefixed: bool = False) -> tuple[float, Counter[str]] |
         return 1.0, Counter({symbol: 1})
     if symbol in _DERIVED:
         factor, definition = _DERIVED[symbol]
-        scale, powers = _parse(definition)
+        scale, powers = parse(definition)
         return factor * scale, powers
     if not prefixed and symbol[0] in _PREFIXES and (rest := symbol[1:] and _symbol(symbol[1:], True)):
         return _PREFIXES[symbol[0]] * rest[0], rest[1]

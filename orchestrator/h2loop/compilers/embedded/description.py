@@ -74,7 +74,7 @@ def _unit(name: str) -> Element:
     unit = Element("Unit", name=_text(name))
     try:
         powers = {
-            "kg" if base == "g" else base: power for base, power in units._parse(name)[1].items() if power
+            "kg" if base == "g" else base: power for base, power in units.parse(name)[1].items() if power
         }
         to_base = units.conversion(name, ".".join(f"{base}{power}" for base, power in powers.items()) or "1")
     except units.UnitError:
