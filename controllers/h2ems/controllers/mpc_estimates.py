@@ -5,6 +5,7 @@ changes anything.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from h2ems.mission import Mission, Observation
 NOISE_SAMPLES = 30  # the sensor's noise is judged over about this many decisions
 POWER_ERROR = 0.01  # of installed power: what the model may be wrong by, as a random walk in SOC
 MEMORY_S = 900.0  # how long past demand and forecast errors count
+BELIEF_S = 60.0  # how long it takes for a revision of the far future to be believed
 PRIOR_S = 120.0  # the stacks' initial power counts as this much past demand
 
 
@@ -45,41 +47,50 @@ class SocFilter:
         return soc
 
 
+class Outlook(NamedTuple):
+    demand_kw: Floats  # by step, over the horizon
+    beyond_kw: float  # the mean demand after it
+    surprise_kw: float  # by how much the demand has lately exceeded its forecast
+    doubt_kw: float  # how much the expected mean demand has lately wandered
+
+
 class DemandOutlook:
     """Steadies a forecast that keeps being revised, and guesses the demand beyond it."""
 
     def __init__(self, mission: Mission, steps: int) -> None:
         self._step_s, self._mission_steps, self._steps = mission.step_s, mission.steps, steps
 
-    def update(self, memory: Memory, observation: Observation, held_s: float) -> tuple[Floats, float]:
-        """The forecast by step, and the mean demand expected after it."""
-        demand_kw = np.array(
-            observation.forecast(min(self._steps, self._mission_steps - observation.step)), dtype=float
-        )
-        if "past_kw" not in memory:
-            past_kw = float(observation.stack_power_kw.sum())
-            memory.update(past_kw=past_kw, surprise_kw=0.0, revision_kw=0.0, revision_square=0.0)
-        else:
-            self._learn(memory, demand_kw, held_s, observation.time_s)
-        memory["forecast_kw"] = demand_kw
-        # Recent revisions are believed only slowly, except for the near future.
-        ahead_s = np.arange(len(demand_kw)) * self._step_s
-        steadied_kw = demand_kw - memory["revision_kw"] * np.minimum(ahead_s / max(PRIOR_S, 2 * held_s), 1.0)
-        past_s = max(min(observation.time_s + PRIOR_S, MEMORY_S - ahead_s[-1]), 0.0)
-        beyond_kw = (demand_kw.sum() * self._step_s + memory["past_kw"] * past_s) / (
-            ahead_s[-1] + self._step_s + past_s
-        )
-        return steadied_kw, float(beyond_kw)
+    def update(self, memory: Memory, observation: Observation, held_s: float) -> Outlook:
+        left, step_s = self._mission_steps - observation.step, self._step_s
+        demand_kw = np.array(observation.forecast(min(self._steps, left)), dtype=float)
+        if "forecast_kw" not in memory:
+            level_kw = np.full(2, observation.stack_power_kw.sum())
+            memory.update(level_kw=level_kw, surprise_kw=0.0, revision_kw=0.0, revision_square=0.0)
+        held, weight = round(held_s / step_s), min(held_s / min(observation.time_s + PRIOR_S, MEMORY_S), 1.0)
+        # Smoothed twice, which tells how far the first smoothing trails a rising or falling demand.
+        once_kw, twice_kw = memory["level_kw"]
+        once_kw += weight * (memory["forecast_kw"][:held].mean() - once_kw) if held else 0.0
+        twice_kw += weight * (once_kw - twice_kw)
+        past = max(min(observation.time_s + PRIOR_S, MEMORY_S) / step_s - len(demand_kw), 0.0)
+        beyond_kw = float(demand_kw.sum() + (2 * once_kw - twice_kw) * past) / (len(demand_kw) + past)
 
-    def _learn(self, memory: Memory, demand_kw: Floats, held_s: float, time_s: float) -> None:
-        held = round(held_s / self._step_s)
-        gone_kw, expected_kw = memory["forecast_kw"][:held], memory["forecast_kw"][held:]
-        weight = min(held_s / min(time_s + PRIOR_S, MEMORY_S), 1.0)
-        memory["past_kw"] += weight * (float(gone_kw.mean()) - memory["past_kw"])
-        if len(expected_kw):
-            revised_kw = demand_kw[: len(expected_kw)] - expected_kw
-            memory["surprise_kw"] = max(float(revised_kw[0]), memory["surprise_kw"] * (1 - weight))
-            memory["revision_kw"] = (memory["revision_kw"] + float(revised_kw.mean())) * math.exp(
-                -held_s / PRIOR_S
+        if held:
+            unknown_kw = np.full(held, memory["beyond_kw"])
+            expected_kw = np.append(memory["forecast_kw"], unknown_kw)[held : held + len(demand_kw)]
+            revised = (demand_kw - expected_kw).sum() + (beyond_kw - memory["beyond_kw"]) * (
+                left - len(demand_kw)
             )
-            memory["revision_square"] += weight * (memory["revision_kw"] ** 2 - memory["revision_square"])
+            revision_kw = memory["revision_kw"] + float(revised) / max(left, PRIOR_S / step_s)
+            memory["revision_square"] += weight * (revision_kw**2 - memory["revision_square"])
+            memory["revision_kw"] = revision_kw * math.exp(-held_s / BELIEF_S)
+            memory["surprise_kw"] = max(
+                float(demand_kw[0] - expected_kw[0]), memory["surprise_kw"] * (1 - weight)
+            )
+        memory.update(forecast_kw=demand_kw, beyond_kw=beyond_kw, level_kw=np.array([once_kw, twice_kw]))
+        doubted = np.minimum(np.arange(len(demand_kw)) * step_s / max(BELIEF_S, 2 * held_s), 1.0)
+        return Outlook(
+            demand_kw - memory["revision_kw"] * doubted,
+            beyond_kw - memory["revision_kw"],
+            memory["surprise_kw"],
+            math.sqrt(memory["revision_square"]),
+        )

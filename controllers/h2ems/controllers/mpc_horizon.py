@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from h2ems.arrays import Bools, Floats, Ints
-from h2ems.controllers.mpc_plant import StorageLosses, warming_kw
+from h2ems.controllers.mpc_estimates import Outlook
+from h2ems.controllers.mpc_plant import StorageLosses, as_quadratic, warming_kw
 from h2ems.curves import Quadratic
 from h2ems.dispatch.course import Course, Stacks
 from h2ems.dispatch.holds import bridged, feasible_steps, longest_hold_steps, steady_steps
@@ -17,6 +18,8 @@ TAIL_BLOCKS = 4  # for the rest of the mission, beyond the forecast
 SOC_MARGIN = 0.002  # kept from the SOC range; half of it from the final window
 SOC_MISS = 0.002  # a miss of the SOC limits by this much is as dear as a start
 RECOVERY_S = 120.0  # an SOC outside its margin is brought back over this time
+LIMIT_LEVELS = 10  # in which a warming stack's limit is foreseen; each costs the search a table
+WARMING_TRUST = 0.7  # the share of the time left in which a cold stack is counted on to warm up
 POWER_MARGIN = 0.02  # of the storage's power, kept for the stacks' lag
 
 
@@ -28,9 +31,7 @@ class Situation:
     soc: float
     power_kw: Floats  # the set points in force, which the stacks may still be trailing
     on: Bools
-    demand_kw: Floats  # by step, over the horizon
-    beyond_kw: float  # the mean demand after it
-    surprise_kw: float  # by how much the demand has lately exceeded its forecast
+    outlook: Outlook
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +46,20 @@ class Plan:
     def blocks_at(self, steps: Ints) -> Ints:
         return np.searchsorted(self.steps[1:-1], steps, side="right")
 
+    def set_points(self, steps: Ints, limit_kw: Floats) -> tuple[Floats, Bools]:
+        """Its powers and states at these steps, within new limits."""
+        blocks = self.blocks_at(steps)
+        on = self.on[blocks] & (limit_kw > 0)
+        return np.minimum(self.power_kw[blocks], limit_kw) * on, on
+
 
 class Horizon:
-    def __init__(self, mission: Mission, blocks: int, samples: int) -> None:
-        """The far future gets `blocks` to twice as many blocks, and each block up to `samples` samples."""
+    def __init__(self, mission: Mission, samples: int) -> None:
+        """Each block gets up to `samples` samples of the demand."""
         model, settings, step_s = mission.model, mission.settings, mission.step_s
-        self._mission, self._storage, self._blocks, self._samples = mission, model.storage, blocks, samples
+        self._mission, self._storage, self._samples = mission, model.storage, samples
         stacks = self.stacks = Stacks(
-            model, settings.threshold_margin, settings.stack_control == "collective"
+            as_quadratic(model), settings.threshold_margin, settings.stack_control == "collective"
         )
         self._response_steps = math.ceil(max(g.start_s + 3 * g.lag_s for g in model.groups) / step_s)
         shortest = longest_hold_steps(mission) + self._response_steps
@@ -65,18 +72,23 @@ class Horizon:
         start = stacks.per_toggle.sum() if stacks.collective else stacks.per_toggle.max()
         self._miss_per_kj2 = float(start + 20 * stacks.per_kj * miss_kj) / miss_kj**2
 
-    def course(self, now: Situation, plan: Plan | None) -> tuple[Course, Ints, Floats]:
-        """The problem, the step at each block's edge, and the energy by sample that its balance leaves out."""
+    def course(self, now: Situation, plan: Plan | None, blocks: int) -> tuple[Course, Ints, Floats]:
+        """The problem, the step at each block's edge, and the energy by sample that its balance leaves out.
+
+        The far future gets from `blocks` to twice as many blocks.
+        """
         mission, stacks, step = self._mission, self.stacks, now.observation.step
-        known, left = len(now.demand_kw), mission.steps - step
+        known, left = len(now.outlook.demand_kw), mission.steps - step
         tail = np.unique(np.linspace(known, left, TAIL_BLOCKS + 1).round().astype(np.int64))[1:]
         # From here an entry is a step of the horizon or a block of the tail, and `ends` counts steps.
         ends = np.append(np.arange(1, known + 1), tail)
         seconds = np.diff(ends, prepend=0) * mission.step_s
-        demand_kw = np.append(now.demand_kw, np.full(len(tail), now.beyond_kw))
+        demand_kw = np.append(now.outlook.demand_kw, np.full(len(tail), now.outlook.beyond_kw))
         least_kw, most_kw = self._power_range(now, demand_kw)
 
-        firsts = np.append(self._block_starts(now, plan, least_kw, most_kw), known + np.arange(len(tail)))
+        firsts = np.append(
+            self._block_starts(now, plan, blocks, least_kw, most_kw), known + np.arange(len(tail))
+        )
         lengths = np.diff(firsts, append=len(ends))
         cuts = np.unique(firsts[:, None] + lengths[:, None] * np.arange(self._samples) // self._samples)
         lasts = np.append(cuts[1:], len(ends)) - 1
@@ -93,7 +105,7 @@ class Horizon:
         # The plant dumps braking power only when the storage is full. Elsewhere it is a gain, not a choice.
         forced_kw = np.minimum(sample_kw, 0.0) * (soc[lasts] < self._storage.soc_range[1] - 5 * SOC_MARGIN)
         hidden_kj = np.cumsum(-lost_kj - forced_kw * sample_s)
-        low, high = self._soc_limits(now.soc, ends[lasts] * mission.step_s)
+        low, high = self._soc_limits(now, ends[lasts] * mission.step_s)
 
         limit_kw = self._stack_limits(now, edge_steps[:-1] * mission.step_s)
         least_kw, most_kw = np.maximum.reduceat(least_kw, firsts), np.minimum.reduceat(most_kw, firsts)
@@ -123,6 +135,19 @@ class Horizon:
         )
         return course, step + edge_steps, hidden_kj
 
+    def due_to_warm(self, now: Situation, plan: Plan) -> Bools:
+        """Stopped stacks that must start now to be warm enough for the plan, which takes that for granted."""
+        observation, stacks = now.observation, self.stacks
+        ahead = plan.steps[:-1] - plan.steps[1] - self._response_steps
+        ahead_s = np.maximum(ahead, 0) * self._mission.step_s * WARMING_TRUST
+        due = ~plan.on[0] & plan.on.any(axis=0) & (observation.stack_limit_kw < stacks.rated_kw)
+        for number in np.flatnonzero(due):
+            limit_kw = warming_kw(stacks.model.stacks[number], observation, number, 0.0, ahead_s)
+            due[number] = (plan.power_kw[:, number] > limit_kw + 1e-6).any() and limit_kw[0] >= stacks.min_kw[
+                number
+            ]
+        return due.any() & (observation.stack_limit_kw > 0) if stacks.collective else due
+
     def _capacity_kw(self, limit_kw: Floats) -> Floats:
         if not self.stacks.collective:
             return limit_kw.sum(axis=1)
@@ -130,7 +155,7 @@ class Horizon:
         return np.where(usable, limit_kw / rated_kw, 1.0).min(axis=1) * (usable @ rated_kw)
 
     def _power_range(self, now: Situation, demand_kw: Floats) -> tuple[Floats, Floats]:
-        """The stacks' least and most total power. What is needed is asked for as early as they take to give it."""
+        """The stacks' least and most total power. A need is brought forward by the time they take to respond."""
         observation, storage = now.observation, self._storage
         discharge_kw, charge_kw = np.full((2, len(demand_kw)), float(storage.max_power_kw))
         # Limits that come of an empty or a full storage pass. Others are taken to last.
@@ -143,25 +168,31 @@ class Horizon:
             shift = min(covered + 1, notice - covered)
             peak_kw[:-shift] = np.maximum(peak_kw[:-shift], peak_kw[shift:])
             covered += shift
-        least_kw = peak_kw + now.surprise_kw - discharge_kw * (1 - POWER_MARGIN)
+        least_kw = peak_kw + now.outlook.surprise_kw - discharge_kw * (1 - POWER_MARGIN)
         return least_kw.clip(0), demand_kw.clip(0) + charge_kw
 
-    def _block_starts(self, now: Situation, plan: Plan | None, least_kw: Floats, most_kw: Floats) -> Ints:
+    def _block_starts(
+        self, now: Situation, plan: Plan | None, blocks: int, least_kw: Floats, most_kw: Floats
+    ) -> Ints:
         """Blocks lie on a grid fixed in time, so that the last plan still fits them as they come closer."""
-        mission, step, known = self._mission, now.observation.step, len(now.demand_kw)
+        mission, step, known = self._mission, now.observation.step, len(now.outlook.demand_kw)
         hold, adaptive = mission.hold_steps, mission.settings.max_hold_s is not None
         switches = np.zeros(0, dtype=np.int64)
         if plan is not None:
             regime = self.stacks.regimes(plan.power_kw, plan.on)
-            switches = plan.steps[1:-1][(regime[1:] != regime[:-1]).any(axis=1)] - step
+            switches = plan.steps[1:-1][(regime[1:] != regime[:-1]).any(axis=1)]
+            switches = -(-switches // hold) * hold - step
             switches = switches[(switches > 0) & (switches < known)]
-        first = max(steady_steps(mission, now.demand_kw) if adaptive else 0, hold) - step % hold
+        first = max(steady_steps(mission, now.outlook.demand_kw) if adaptive else 0, hold) - step % hold
         first = min(first, known, *switches[:1])
         span_kw = 2 * self._storage.max_power_kw * (1 - POWER_MARGIN)
-        first = feasible_steps(now.demand_kw[:first], span_kw)
+        first = feasible_steps(now.outlook.demand_kw[:first], span_kw)
 
+        # Each switch may move by a little, as well as to another block.
+        nudged = (switches[:4, None] + hold * np.array([-4, -1, 1, 4])).ravel()
+        switches = np.append(switches, nudged[(nudged > first) & (nudged < known)])
         starts, at = [0], -(-(step + first) // hold)  # `at` counts holds from the mission's start
-        widest = max(known // (hold * self._blocks), 1)
+        widest = max(known // (hold * blocks), 1)
         while at * hold - step < known:
             starts.append(at * hold - step)
             width = 1 << min(max((at - step // hold) // 2, 1), widest).bit_length() - 1
@@ -172,22 +203,24 @@ class Horizon:
         holds = holds[holds < known].astype(np.int64)
         firsts = bridged(
             np.flatnonzero(np.isin(holds, [*starts, *switches, first])),
-            np.add.reduceat(now.demand_kw.clip(0), holds),
+            np.add.reduceat(now.outlook.demand_kw.clip(0), holds),
             np.diff(holds, append=known).astype(float),
             np.maximum.reduceat(least_kw[:known], holds),
             np.minimum.reduceat(most_kw[:known], holds),
-            len(starts) + 2 * self._blocks,
+            len(starts) + max(3 * blocks // 2, 40),
         )
         return holds[firsts]
 
-    def _soc_limits(self, soc: float, ahead_s: Floats) -> tuple[Floats, Floats]:
-        (lowest, highest), final = self._storage.soc_range, self._storage.soc_final
+    def _soc_limits(self, now: Situation, ahead_s: Floats) -> tuple[Floats, Floats]:
+        (lowest, highest), final, soc = self._storage.soc_range, self._storage.soc_final, now.soc
         margin = min(SOC_MARGIN, (highest - lowest) / 8)
         fading = np.maximum(1 - ahead_s / RECOVERY_S, 0.0)
         low = lowest + margin - max(lowest + margin - soc, 0.0) * fading
         high = highest - margin + max(soc - highest + margin, 0.0) * fading
         inset = min(margin / 2, (final[1] - final[0]) / 2)
-        low[-1], high[-1] = np.clip([final[0] + inset, final[1] - inset], low[-1], high[-1])
+        # Energy is dear to make up late, so a doubtful forecast calls for a reserve.
+        reserve = min(now.outlook.doubt_kw * ahead_s[-1] / self.stacks.kj_per_soc, (final[1] - final[0]) / 3)
+        low[-1], high[-1] = np.clip([final[0] + max(inset, reserve), final[1] - inset], low[-1], high[-1])
         return low, high
 
     def _stack_limits(self, now: Situation, ahead_s: Floats) -> Floats:
@@ -196,8 +229,11 @@ class Horizon:
         present_kw = np.clip(observation.stack_limit_kw, 0, stacks.rated_kw)
         limit_kw = np.tile(present_kw, (len(ahead_s), 1))
         for number in np.flatnonzero((present_kw < stacks.rated_kw) & (present_kw > 0)):
-            stack, temperature_c = stacks.model.stacks[number], observation.stack_temperature_c[number]
-            limit_kw[:, number] = warming_kw(
-                stack, present_kw[number], temperature_c, now.power_kw[number], ahead_s
+            warm_kw = warming_kw(
+                stacks.model.stacks[number], observation, number, now.power_kw[number], ahead_s
+            )
+            level_kw = stacks.rated_kw[number] / LIMIT_LEVELS
+            limit_kw[1:, number] = np.maximum(
+                np.floor(warm_kw[1:] / level_kw + 1e-6) * level_kw, present_kw[number]
             )
         return np.where(limit_kw >= stacks.min_kw, limit_kw, 0.0)

@@ -1,14 +1,16 @@
 """What the MPC expects of the plant beyond the MIQP's model: warm-up, lag and the storage's losses."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import map_coordinates
 
 from h2ems.arrays import Bools, Floats
+from h2ems.curves import Quadratic
+from h2ems.fitting import fit_quadratic
+from h2ems.mission import Observation
 from h2ems.model import HybridModel, StackGroup, Storage
-
-LIMIT_STEPS = 10  # a warming stack's limit is foreseen in this many levels
 
 
 def late_kj(model: HybridModel, power_kw: Floats, set_kw: Floats, started: Bools, hold_s: float) -> float:
@@ -20,16 +22,27 @@ def late_kj(model: HybridModel, power_kw: Floats, set_kw: Floats, started: Bools
 
 
 def warming_kw(
-    stack: StackGroup, limit_kw: float, temperature_c: float, power_kw: float, ahead_s: Floats
+    stack: StackGroup, observation: Observation, number: int, power_kw: float, ahead_s: Floats
 ) -> Floats:
-    """A stack's limit if it runs from now on, at its present power or at least out of idling."""
+    """The limit of stack `number` if it runs from now on, at `power_kw` or at least out of idling."""
+    limit_kw, temperature_c = observation.stack_limit_kw[number], observation.stack_temperature_c[number]
     warm_up = stack.warm_up
     if warm_up is None or math.isnan(temperature_c) or limit_kw < 0.95 * warm_up.limit_kw(temperature_c):
-        return np.full(len(ahead_s), limit_kw)
+        return np.full(len(ahead_s), limit_kw)  # a fault, which warmth will not cure
     heating_k_per_s = max(float(warm_up.heating_k_per_s(min(max(power_kw, stack.idle_kw), limit_kw))), 0.0)
-    level_kw = stack.rated_power_kw / LIMIT_STEPS
-    levels = np.floor(warm_up.limit_kw(temperature_c + heating_k_per_s * ahead_s) / level_kw + 1e-6)
-    return np.where(ahead_s > 0, np.maximum(levels * level_kw, limit_kw), limit_kw)
+    return warm_up.limit_kw(temperature_c + heating_k_per_s * ahead_s).clip(limit_kw, stack.rated_power_kw)
+
+
+def as_quadratic(model: HybridModel) -> HybridModel:
+    """The model with each table of operating points replaced by a convex fit."""
+
+    def fitted(group: StackGroup) -> StackGroup:
+        if isinstance(group.hydrogen_g_per_s, Quadratic):
+            return group
+        power_kw = np.linspace(0.05, 1, 96) * group.rated_power_kw
+        return replace(group, hydrogen_g_per_s=fit_quadratic(power_kw, group.hydrogen_g_per_s(power_kw)))
+
+    return replace(model, groups=tuple(map(fitted, model.groups)))
 
 
 class StorageLosses:
@@ -37,13 +50,15 @@ class StorageLosses:
 
     def __init__(self, storage: Storage) -> None:
         self._max_kw, response = storage.max_power_kw, storage.response
-        self._socs, self._powers_kw, self._loss_kw = np.zeros(1), np.array([-1.0, 1.0]), np.zeros((1, 2))
-        self.per_kw2 = 0.0
-        if response is not None:
+        if response is None:
+            self._socs, self._powers_kw = np.zeros(1), np.linspace(-1, 1, 41) * self._max_kw
+            soc_per_s = storage.soc_per_s(self._powers_kw[None])
+        else:
             self._socs, self._powers_kw = np.array(response.soc), np.array(response.power_kw)
-            self._loss_kw = np.array(response.soc_per_s) * (-3600 / storage.soc_per_kwh) - self._powers_kw
-            square = self._powers_kw**2
-            self.per_kw2 = max(float(self._loss_kw.mean(axis=0) @ square / (square @ square)), 0.0)
+            soc_per_s = np.array(response.soc_per_s)
+        self._loss_kw = soc_per_s * (-3600 / storage.soc_per_kwh) - self._powers_kw
+        square = self._powers_kw**2
+        self.per_kw2 = max(float(self._loss_kw.mean(axis=0) @ square / (square @ square)), 0.0)
 
     def kw(self, soc: Floats, storage_kw: Floats) -> Floats:
         """Bilinear in SOC and power. Charge beyond the storage's limit is lost as well."""
