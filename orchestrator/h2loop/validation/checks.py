@@ -1,6 +1,7 @@
 """One approximation set against the plant: the samples, and the figures and verdict drawn from them."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -23,6 +24,9 @@ class Axis:
     name: str
     unit: str
     values: Floats
+
+    def at(self, value: float) -> str:
+        return f"{self.name} {short(value)}" if self.unit == "1" else short(value, self.unit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +90,7 @@ class Check:
     r_squared: float | None = None
     worst_at: str = ""
     valid_range: Span | None = None  # of a map: where the tolerance holds, if anywhere
+    figures: Mapping[str, float] = field(default_factory=dict)  # more that was measured
     samples: Samples | None = None
 
     @property
@@ -105,7 +110,7 @@ class Check:
         return str(self.valid_range or "nowhere") if self.group == "map" else ""
 
     def to_dict(self) -> dict[str, Any]:
-        content = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "samples"}
+        content = {key.name: getattr(self, key.name) for key in fields(self) if key.name != "samples"}
         span = self.valid_range and vars(self.valid_range)
         return {"name": self.name, "passed": self.passed} | content | {"valid_range": span}
 
@@ -135,11 +140,7 @@ def compare(
     spread = float(((judged.actual - judged.actual.mean()) ** 2).sum())
     missed = float(((judged.predicted - judged.actual) ** 2).sum())
     varies = spread > 1e-18 * float(judged.actual @ judged.actual)
-    place = short(judged.x.values[worst], judged.x.unit)
-    if family := judged.family:
-        place += (
-            f", {'' if family.unit != '1' else f'{family.name} '}{short(family.values[worst], family.unit)}"
-        )
+    place = ", ".join(axis.at(axis.values[worst]) for axis in (judged.x, judged.family) if axis)
     return Check(
         name,
         group,
@@ -175,7 +176,8 @@ def percent(share: float | None, signed: bool = False) -> str:
     if share is None:
         return ""
     digits = 0 if abs(share) >= 0.995 else 1 if abs(share) >= 0.00995 else 2
-    return f"{round(100 * share, digits) + 0.0:{'+' if signed else ''},.{digits}f} %"
+    rounded = round(100 * share, digits)
+    return f"{rounded:{'+' if signed else ''},.{digits}f} %" if rounded else "0 %"
 
 
 def short(value: float, unit: str = "1") -> str:

@@ -9,7 +9,7 @@ from h2loop.export.table import Column, DataTable
 from h2loop.report import theme
 from h2loop.report.page import Figure, Item, Page, Section, Table, Tile
 from h2loop.report.series import Limit, Line, Panel
-from h2loop.validation.checks import GROUP_TITLES, Check, Group, Samples, percent, short
+from h2loop.validation.checks import GROUP_TITLES, Check, Group, Samples, percent
 from h2loop.validation.files import load
 from h2loop.validation.outcome import Validation
 
@@ -83,7 +83,7 @@ def _overview(validation: Validation) -> Iterator[Item]:
         "marker": {"color": [theme.GREEN if check.passed else theme.RED for check in checks]},
         "hoverinfo": "skip",
     }
-    limit = {"type": "line", "x0": 100, "x1": 100, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
+    limit = {"type": "line", "x0": 100, "x1": 100, "yref": "paper", "y0": 0, "y1": 1}
     layout = {
         "xaxis": theme.axis("Worst error over tolerance", "%", range=[0, max(125, min(max(used), 200) + 35)]),
         "yaxis": {"autorange": "reversed", "showgrid": False, "ticksuffix": "  "},
@@ -176,7 +176,7 @@ def _map(check: Check, samples: Samples, title: str) -> Iterator[Figure]:
     for number, level in enumerate(levels):
         rows = np.flatnonzero(family.values == level) if family else np.arange(len(samples.actual))
         part = samples.rows(rows[np.argsort(samples.x.values[rows])])
-        name = f"{family.name} {short(level, family.unit)}" if family else "FMU"
+        name = family.at(level) if family else "FMU"
         colour = theme.colour(number)
         look = {"x": part.x.values, "name": name, "legendgroup": name, "marker": {"color": colour, "size": 5}}
         line = {"line": {"color": colour, "width": 1.2}}

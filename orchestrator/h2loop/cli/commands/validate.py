@@ -98,8 +98,9 @@ def _print_findings(validation: "Validation") -> None:
     from h2loop.cli.output import console
 
     terminal = console()
-    for skip in validation.skipped:
-        terminal.print(f"Skipped {skip.name}: {skip.reason}", soft_wrap=True)
+    for reason in dict.fromkeys(skip.reason for skip in validation.skipped):
+        names = ", ".join(skip.name for skip in validation.skipped if skip.reason == reason)
+        terminal.print(f"Skipped {names}: {reason}", soft_wrap=True)
     for warning in validation.warnings:
         terminal.print(f"Warning: {warning}", style="yellow", soft_wrap=True)
     if validation.what_matters:

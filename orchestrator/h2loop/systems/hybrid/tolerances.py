@@ -26,7 +26,7 @@ class Tolerances(Section):
     """For a storage with a loss table: its loss, as a share of the largest power."""
     loss_with_soc: Positive = 0.03
     """The same, from the map of power and SOC."""
-    battery_wear_vs_c_rate: Positive = 0.25
+    battery_wear_vs_c_rate: Positive = 0.15
     """The storage's rate of wear, as a share of the largest."""
     run_current: Positive = 0.15
     """The storage's current along the run, as a share of the largest."""
@@ -40,10 +40,10 @@ class Tolerances(Section):
     """The storage's wear, as a share of the total."""
     run_stack_wear: Positive = 0.02
     """The stacks' wear, as a share of the bill."""
-    run_stack_energy: Positive = 0.05
-    """Energy asked of the stacks against what they gave, as a share of the total."""
-    run_fitted_range: Positive = 0.1
-    """Share of the time spent outside the ranges that the model was fitted over."""
+    run_stack_energy: Positive = 0.02
+    """Energy from the stacks, with the model's lag and start delay, as a share of the total."""
+    run_fitted_range: Positive = 0.05
+    """What the model gets wrong while the run is outside the fitted ranges, as a share of the bill."""
     cost: Positive = 0.1
     """Each cost term and their sum, as a share of the bill."""
     coupling_soc: Positive = 0.01

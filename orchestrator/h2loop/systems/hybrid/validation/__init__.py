@@ -5,7 +5,7 @@ from h2loop.systems.hybrid.mission import brief
 from h2loop.systems.hybrid.mounts import Mounts
 from h2loop.systems.hybrid.schema import HybridScenario
 from h2loop.systems.hybrid.stored import stored_model
-from h2loop.systems.hybrid.validation import along, coupling, money, stack_maps, storage_maps
+from h2loop.systems.hybrid.validation import along, coupling, extrapolation, money, stack_maps, storage_maps
 from h2loop.systems.hybrid.validation.case import Case
 from h2loop.validation.checks import Check, Skipped
 from h2loop.validation.outcome import CostTerm, bill, cost_check
@@ -19,13 +19,15 @@ def examine(subject: Subject[HybridScenario]) -> tuple[Result, list[Check | Skip
     if subject.stored and subject.remodelled:
         task = brief(scenario, subject.compiler, with_plant=True)
         model, records = task.mission.model, task.records
-    case = Case(scenario, model, Mounts(scenario, subject.compiler), records["fitted_power_kw"], run)
+    mounts = Mounts(scenario, subject.compiler)
+    case = Case(scenario, model, mounts, records["fitted_power_kw"], run, planned=source.kind == "plan")
     maps = [*stack_maps.checks(case), *storage_maps.checks(case)]
     failed = [check for check in maps if isinstance(check, Check) and not check.passed]
     costs = money.terms(case, source, failed)
     found = [
         *maps,
         *along.checks(case, failed, bill(costs)),
+        extrapolation.check(case, bill(costs), subject.warnings),
         cost_check(costs, case.tolerance("cost")),
         *coupling.checks(case, subject),
     ]

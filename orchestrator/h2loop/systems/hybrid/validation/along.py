@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from h2ems.arrays import Floats
-from h2loop.systems.hybrid.validation.case import Case, accumulated, blame, fitted_range_kw, marks
+from h2loop.systems.hybrid.validation.case import Case, accumulated, blame, marks
 from h2loop.systems.hybrid.validation.storage_maps import FREE, NO_DAMAGE
-from h2loop.validation.checks import Axis, Check, Samples, Skipped, full_scale, percent, short
+from h2loop.validation.checks import Axis, Check, Samples, Skipped, full_scale, short
 
-RANGE_SLACK = 0.01  # of a range's width: a point this near to its end is inside
 DRIFT_STARTS = 200  # horizons that are tried, spread over the run
 DRAIN_MAPS = ("current_vs_power", "loss_vs_power")
 HYDROGEN_MAPS = ("hydrogen_vs_power", "hydrogen_vs_temperature")
@@ -18,7 +17,7 @@ HYDROGEN_MAPS = ("hydrogen_vs_power", "hydrogen_vs_temperature")
 def checks(case: Case, failed: Sequence[Check], bill: float) -> Iterator[Check | Skipped]:
     run = _Run(case, failed)
     yield from (run.current(), run.soc(), run.drift(), run.hydrogen(), run.storage_wear())
-    yield from (run.stack_wear(bill), run.stack_energy(), run.fitted_range())
+    yield from (run.stack_wear(bill), run.stack_energy())
 
 
 class _Run:
@@ -37,12 +36,15 @@ class _Run:
 
     def current(self) -> Check:
         predicted, actual = -3600 * self.soc_per_s[1:], -3600 * np.diff(self.actual_soc) / self.step_s
+        working_kw = self.case.working_power_kw
+        size_kw = np.abs(self.storage_kw[1:])
+        judged = size_kw <= max(working_kw, size_kw.min())
         # A storage that is hardly used would otherwise be judged by its leakage.
-        least = 0.1 * self.case.fitted_power_kw * self.case.model.storage.soc_per_kwh
-        scale = max(float(np.abs(actual).max()), least)
-        samples = Samples("Current", "C", self._time(slice(1, None)), predicted, actual, scale)
+        scale = max(float(np.abs(actual[judged]).max()), working_kw * self.case.model.storage.soc_per_kwh)
+        samples = Samples("Current", "C", self._time(slice(1, None)), predicted, actual, scale, judged)
+        note = "" if judged.all() else f"Peaks beyond ±{short(working_kw, 'kW')} are shown, but not judged."
         return self.case.compare(
-            "run_current", "run", "Storage current", samples, "of the largest", self.drain_advice
+            "run_current", "run", "Storage current", samples, "of the largest", self.drain_advice, note
         )
 
     def soc(self) -> Check:
@@ -110,6 +112,8 @@ class _Run:
     def stack_wear(self, bill: float) -> Check | Skipped:
         """Against the bill, since a steady run has next to no wear, and any share of that means little."""
         name, rows = "run_stack_wear", marks(self.result.rows - 1)
+        if not any(group.price_per_kw for group in self.case.model.groups):
+            return Skipped(name, "The stacks have no price, so their wear is not modelled.")
         predicted, actual = np.zeros((2, len(rows)))
         for stack in self.case.stacks():
             if f"{stack.name}/wear" not in self.result:
@@ -126,15 +130,18 @@ class _Run:
         return self.case.compare(name, "run", "Stack wear", samples, "of the bill", advice)
 
     def stack_energy(self) -> Check:
-        asked_kwh, given_kwh = (
-            accumulated(sum((s.power_kw for s in stacks), np.zeros(1)) / 3600, self.step_s)
-            for stacks in (self.case.stacks(power="power_set", on="run"), self.case.stacks())
-        )
+        case, (expected_kw, given_kw) = self.case, np.zeros((2, self.result.rows))
+        for asked in case.stacks(power="power_set", on="run"):
+            expected_kw += case.expected_kw(asked)
+            given_kw += self.result[f"{asked.name}/power"]
         advice = (
-            "The stacks do not give what they are asked: they are cold, derated, or slow for set points that "
-            "change this often. Warm them first, lengthen controller.hold_s, or set ramp_kw_per_s."
+            "The stacks give other than the model expects: they are cold or derated, or cannot follow set "
+            "points that change this often. Warm them, lengthen controller.hold_s, or set ramp_kw_per_s."
         )
-        return self._total("run_stack_energy", "Energy from the stacks", "kWh", asked_kwh, given_kwh, advice)
+        expected_kwh, given_kwh = (accumulated(kw / 3600, self.step_s) for kw in (expected_kw, given_kw))
+        return self._total(
+            "run_stack_energy", "Energy from the stacks", "kWh", expected_kwh, given_kwh, advice
+        )
 
     def _total(
         self, name: str, title: str, unit: str, predicted: Floats, actual: Floats, advice: str
@@ -142,43 +149,3 @@ class _Run:
         actual = actual - actual[0]
         samples = Samples(title, unit, self._time(), predicted, actual, full_scale(actual, predicted))
         return self.case.compare(name, "run", title, samples, "of the total", advice)
-
-    def fitted_range(self) -> Check:
-        case, outside, running = self.case, 0, 0
-        for stack in case.stacks():
-            power_kw = stack.power_kw[1:][stack.on[1:]]
-            outside += int(_outside(power_kw, *fitted_range_kw(stack.model)).sum())
-            running += len(power_kw)
-        fitted_kw = case.fitted_power_kw
-        places = {
-            "stack power": (
-                outside / max(running, 1),
-                "The stacks often run below the powers that their curve was fitted to. Set min_power_kw.",
-            ),
-            "storage power": (
-                _outside(self.storage_kw[1:], -fitted_kw, fitted_kw).mean(),
-                f"The storage was fitted to ±{short(fitted_kw, 'kW')} and gives up to "
-                f"{short(np.abs(self.storage_kw).max(), 'kW')}. Raise battery.reduced.fit_power_kw.",
-            ),
-            "SOC": (
-                _outside(self.actual_soc[1:], *case.model.storage.soc_range).mean(),
-                "SOC often leaves battery.soc_range, over which the storage was fitted. Widen it.",
-            ),
-        }
-        place, (share, advice) = max(places.items(), key=lambda item: item[1][0])
-        return Check(
-            "run_fitted_range",
-            "run",
-            "Outside the fitted range",
-            "of the time",
-            case.tolerance("run_fitted_range"),
-            float(share),
-            advice,
-            note="; ".join(f"{name}: {percent(each)}" for name, (each, _) in places.items()),
-            worst_at=place if share else "",
-        )
-
-
-def _outside(values: Floats, low: float, high: float) -> np.ndarray:
-    slack = RANGE_SLACK * (high - low)
-    return (values < low - slack) | (values > high + slack)

@@ -1,10 +1,13 @@
 """What all of a hybrid's checks look at: the model under test, the FMUs, and a run on them."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy.signal import lfilter
 
 from h2ems.arrays import Bools, Floats, Ints
 from h2ems.costs import stack_wear_cost
@@ -18,6 +21,7 @@ from h2loop.systems.hybrid.schema import HybridScenario
 from h2loop.systems.hybrid.stored import stack_names
 from h2loop.validation.checks import Check, Group, Samples, compare
 
+WORKING_TIME = 0.98  # a storage is judged over the powers that cover this share of the run
 MARKS = 200  # instants at which a sum that has no value for each step is compared
 
 
@@ -45,6 +49,7 @@ class Case:
     mounts: Mounts
     fitted_power_kw: float  # of the storage, in both directions
     run: Result
+    planned: bool  # the run replays a plan
 
     def tolerance(self, name: str) -> float:
         """A group's number may follow the name, after a dot."""
@@ -67,6 +72,17 @@ class Case:
             power_kw, running = (result or self.run).read([f"{name}/{power}", f"{name}/{on}"]).T
             yield StackRun(name, group, self.model.groups[group], power_kw, running > 0.5)
 
+    def expected_kw(self, asked: StackRun) -> Floats:
+        """What the model expects of a stack for its set points. A plan expects them at once."""
+        return asked.power_kw if self.planned else delayed_kw(asked, self.run.step_s)
+
+    @cached_property
+    def working_power_kw(self) -> float:
+        """The storage's power but for its rare peaks, which move too little charge to steer a controller."""
+        usual_kw = np.quantile(np.abs(self.run["battery/power"][1:]), WORKING_TIME, method="higher")
+        most_kw = self.model.storage.max_power_kw
+        return min(max(float(usual_kw), 0.1 * most_kw), most_kw)
+
     @property
     def storage_price(self) -> float:
         return self.scenario.battery.price_per_kwh * self.scenario.battery.energy_kwh
@@ -74,6 +90,20 @@ class Case:
     @property
     def soc_width(self) -> float:
         return self.model.storage.soc_range[1] - self.model.storage.soc_range[0]
+
+
+def delayed_kw(asked: StackRun, step_s: float) -> Floats:
+    """Each step's mean power behind the model's start delay and first-order lag. A stop is immediate."""
+    stack, power_kw = asked.model, np.append(asked.power_kw[0], np.zeros(len(asked.on) - 1))
+    decay = math.exp(-step_s / stack.lag_s) if stack.lag_s > 0 else 0.0
+    edges = 1 + np.flatnonzero(np.diff(np.concatenate([[0], asked.on[1:], [0]])))
+    for first, end in edges.reshape(-1, 2):
+        target_kw, start_kw = asked.power_kw[first:end], power_kw[first - 1]
+        if not asked.on[first - 1]:
+            target_kw = target_kw * np.clip(np.arange(1, end - first + 1) - stack.start_s / step_s, 0, 1)
+        ends_kw = lfilter([1 - decay], [1, -decay], target_kw, zi=[decay * start_kw])[0]
+        power_kw[first:end] = target_kw - np.diff(ends_kw, prepend=start_kw) * stack.lag_s / step_s
+    return power_kw
 
 
 def fitted_range_kw(stack: StackGroup) -> tuple[float, float]:

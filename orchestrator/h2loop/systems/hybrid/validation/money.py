@@ -18,7 +18,7 @@ _THRESHOLDS = (
 _CAUSES = {  # the maps that would explain a gap, and what does if they all hold
     "hydrogen": (
         HYDROGEN_MAPS,
-        "It comes from the fit of the hydrogen curve, and from stacks that lag their set points.",
+        "It comes from the fit of the hydrogen curve, and from how the stacks follow their set points.",
     ),
     "battery_wear": (
         ("battery_wear_vs_c_rate",),
@@ -30,8 +30,8 @@ _CAUSES = {  # the maps that would explain a gap, and what does if they all hold
     "stack_start_stop": ((), "A trip stops a stack that was told to run."),
     "stored_energy": (
         DRAIN_MAPS,
-        "The storage makes up for stacks that lag, and loses what its curve leaves out. "
-        "`mpc` and `dp` correct for its losses, and `plan` does not.",
+        "The storage loses what its curve leaves out, and makes up for stacks that fall short. "
+        "MPC and DP correct for its losses, and a plan does not.",
     ),
 }
 
@@ -39,16 +39,16 @@ _CAUSES = {  # the maps that would explain a gap, and what does if they all hold
 def terms(case: Case, source: Result, failed: Sequence[Check]) -> list[CostTerm]:
     """The ledger's terms, and the charge that the storage is left short of, priced as hydrogen."""
     model, run, step_s = case.model, case.run, case.run.step_s
-    planned = source.kind == "plan"
     cost, stacks_kw = Cost(), np.zeros(run.rows)
     for stack in case.stacks(run, "power_set", "run"):
-        grams = float(stack.model.hydrogen_g_per_s(stack.power_kw[1:][stack.on[1:]]).sum()) * step_s
+        power_kw = case.expected_kw(stack)
+        grams = float(stack.model.hydrogen_g_per_s(power_kw[1:][stack.on[1:]]).sum()) * step_s
         cost += Cost(hydrogen=grams / 1000 * model.hydrogen_per_kg)
         cost += stack_wear_cost(stack.model, stack.power_kw, stack.on, step_s)
-        stacks_kw += stack.power_kw
-    # A run records no intention for the storage. It was left the demand that was served, less the set points.
+        stacks_kw += power_kw
+    # The storage is left the demand that was served, less what is expected of the stacks.
     demand_kw, dumped_kw, unserved_kw = source.read(["demand/power", "bus/dumped", "bus/unserved"]).T
-    storage_kw = (source["battery/power"] if planned else demand_kw + dumped_kw - unserved_kw - stacks_kw)[1:]
+    storage_kw = (demand_kw + dumped_kw - unserved_kw - stacks_kw)[1:]
     cost += Cost(battery_wear=float(model.storage.wear_per_s(np.abs(storage_kw)).sum()) * step_s)
 
     summary, value = run.summary, soc_value(model)

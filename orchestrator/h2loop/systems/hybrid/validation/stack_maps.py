@@ -154,7 +154,7 @@ class _Group:
             "The limit changes too sharply with temperature for the model's table. Start the stack warmer, "
             "or leave the storage a reserve."
         )
-        title, note = "Power limit against temperature", "What `mpc` takes a cold stack to be able to give."
+        title, note = "Power limit against temperature", "What the MPC takes a cold stack to be able to give."
         return self._compare("power_limit", title, samples, "of rated power", advice, note)
 
     def _warming(self, warm_up: WarmUp) -> Check | Skipped:
@@ -177,7 +177,7 @@ class _Group:
             "Power limit", "kW", Axis("Time", "s", time_s), predicted_kw, actual_kw, self.stack.rated_power_kw
         )
         advice = self._age_advice() or (
-            "The model heats a cold stack at the rate of a warm one, so `mpc` misjudges when its power "
+            "The model heats a cold stack at the rate of a warm one, so the MPC misjudges when its power "
             "comes. Start the stack warmer, or leave the storage a reserve."
         )
         note = (

@@ -27,19 +27,19 @@ class _Storage:
     def __init__(self, case: Case) -> None:
         self.case, self.storage, mount = case, case.model.storage, case.mounts.storage
         self.what = "current" if self.storage.loss_kw is None else "loss"
-        fitted_kw, most_kw = case.fitted_power_kw, self.storage.max_power_kw
-        beyond_kw = unseen(fitted_kw, most_kw, 4) if fitted_kw < most_kw else np.empty(0)
-        asked_kw = np.concatenate([-beyond_kw[::-1], unseen(-fitted_kw, fitted_kw, 24), beyond_kw])
+        working_kw, most_kw = case.working_power_kw, self.storage.max_power_kw
+        beyond_kw = unseen(working_kw, most_kw, 10) if working_kw < most_kw else np.empty(0)
+        asked_kw = np.concatenate([-beyond_kw[::-1], unseen(-working_kw, working_kw, 20), beyond_kw])
         socs = unseen(*self.storage.soc_range, 4)
         points = probe_storage(mount, socs if mount.has("soc_initial") else socs[:1], asked_kw)
         self.soc = Axis("SOC", "1", np.repeat(points.soc, len(asked_kw)))
-        self.judged = np.tile(np.abs(asked_kw) <= fitted_kw, len(points.soc))
+        self.judged = np.tile(np.abs(asked_kw) <= working_kw, len(points.soc))
         self.power_kw, self.soc_per_s = points.power_kw.ravel(), points.soc_per_s.ravel()
         self.wear_per_s = points.damage_per_s.ravel() * case.storage_price
 
     def without_soc(self) -> Check:
         judged = self.judged
-        if keys := given(self.case.scenario.battery.reduced, "wear_per_s", "fit_power_kw"):
+        if keys := given(self.case.scenario.battery.reduced, "wear_per_s", "fit_power_kw", "form"):
             advice = f"battery.reduced.{keys[0]} does not describe this FMU. Remove it, to have it fitted."
             if self.what == "current":
                 best = -3600 * fit_slope(self.power_kw[judged], self.soc_per_s[judged])
@@ -47,17 +47,17 @@ class _Storage:
         else:
             advice = (
                 f"The storage's {self.what} depends on more than this curve can hold: it is worked hard for "
-                "its size. `mpc` and `dp` correct for that and `plan` does not. Use a larger storage, or "
+                "its size. MPC and DP correct for that and a plan does not. Use a larger storage, or "
                 "lower battery.max_power_kw."
             )
-        note = "The model of `plan` and of the MIQP. It has no SOC term."
+        note = "The model of a plan and of the MIQP. It has no SOC term."
         predicted = self.storage.soc_per_s(self.power_kw)
         return self._drain("vs_power", "against power", predicted, advice, note)
 
     def with_soc(self) -> Check | Skipped:
         if not (response := self.storage.response):
             return Skipped(f"{self.what}_with_soc", "This model has no map of power and SOC.")
-        note = "The map with which `mpc` and `dp` correct that model."
+        note = "The map with which MPC and DP correct that model."
         if self.what == "current":
             design = np.column_stack([self.power_kw, self.soc.values])[self.judged]
             actual = self.soc_per_s[self.judged]
@@ -80,7 +80,7 @@ class _Storage:
             unit, basis = "C", "of the largest current"
             scale = full_scale(actual[self.judged], predicted)
         else:
-            unit, basis, scale = "kW", "of the largest power", self.case.fitted_power_kw
+            unit, basis, scale = "kW", "of the largest power", self.case.working_power_kw
             predicted, actual = (c / self.storage.soc_per_kwh - self.power_kw for c in (predicted, actual))
         power, quantity = Axis("Power into the bus", "kW", self.power_kw), self.what.capitalize()
         samples = Samples(quantity, unit, power, predicted, actual, scale, self.judged, self.soc)
@@ -102,10 +102,11 @@ class _Storage:
             "Wear", "cost/h", rate, 3600 * predicted, 3600 * actual, 3600 * scale, judged, self.soc
         )
         best = fit_quadratic(size_kw[judged], actual[judged], through_origin=True)
-        missed = np.abs(best(size_kw) - actual)[judged].max() / scale
+        missed = np.abs(predicted - actual) / np.maximum(actual, scale)
         note = (
             "The model is one convex curve for charge and discharge, so it cannot follow a kink or a "
-            f"difference between them. Fitted to these points, it still misses by {percent(missed)}."
+            f"difference between them. Up to the storage's limit, it misses by as much as "
+            f"{percent(missed.max())}, at {short(rate.values[missed.argmax()], 'C')}."
         )
         if battery.reduced.wear_per_s:
             advice = (
@@ -114,8 +115,9 @@ class _Storage:
             )
         else:
             advice = (
-                f"No convex curve follows this wear over ±{short(self.case.fitted_power_kw, 'kW')}. "
-                "If the run stays well inside that, narrow the fit with battery.reduced.fit_power_kw."
+                f"The curve was fitted over ±{short(self.case.fitted_power_kw, 'kW')}, and the run works at "
+                f"±{short(self.case.working_power_kw, 'kW')}. Set battery.reduced.fit_power_kw to that. If "
+                "it still fails, no convex curve follows this wear: use a larger storage."
             )
         return self.case.compare(
             name, "map", "Storage wear against C-rate", samples, "of the largest rate", advice, note
