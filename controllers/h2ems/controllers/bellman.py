@@ -1,7 +1,8 @@
 """Bellman's equation on a grid of SOC and previous power (Shi et al., bus paper, equation 49).
 
-Level 0 is "stopped". The others are running, in rising order of power. Limits are priced, not forbidden:
-the values stay finite, so they can be interpolated, and a plant that has strayed still gets a decision.
+Level 0 is "stopped". Then come the stages of a start, which give no power, and then the running levels in
+rising order. Limits are priced, not forbidden: the values stay finite, so they can be interpolated, and a
+plant that has strayed still gets a decision.
 """
 
 import math
@@ -26,7 +27,8 @@ class Levels:
     cost_per_s: Floats
     travel: Floats  # money: the load change between two levels costs their difference in this
     share: Floats  # of rated power
-    toggle: float  # money, between level 0 and any other
+    running: int  # the first level that is
+    toggle: float  # money for a start or a stop
     reach: float  # the most that `share` may change in one stage
 
 
@@ -88,7 +90,7 @@ class Values:
     def _before(self, stage: int, after: Floats) -> Floats:
         levels, first = self.levels, stage * self._hold_steps
         held = self._held(self._demand_kw[first : first + self._hold_steps], self._socs, after)
-        return _cheapest_move(held, levels.travel, levels.share, levels.toggle, levels.reach)
+        return _cheapest_move(held, levels.travel, levels.share, levels.running, levels.toggle, levels.reach)
 
     def _held(self, demand_kw: Floats, socs: Floats, after: Floats) -> Floats:
         limits, levels = self._limits, self.levels
@@ -176,7 +178,9 @@ def _look_ahead(
 
 
 @kernel
-def _cheapest_move(held: Floats, travel: Floats, share: Floats, toggle: float, reach: float) -> Floats:
+def _cheapest_move(
+    held: Floats, travel: Floats, share: Floats, running: int, toggle: float, reach: float
+) -> Floats:
     """From each level, the least of `held` plus the wear of getting there."""
     count, points = held.shape
     best = held.copy()
@@ -186,19 +190,22 @@ def _cheapest_move(held: Floats, travel: Floats, share: Floats, toggle: float, r
             best[target, point] = min(best[target, point], source[point] + cost)
 
     if reach >= 1:  # a distance transform: one pass each way, not every pair
-        for level in range(2, count):
+        for level in range(running + 1, count):
             relax(level, best[level - 1], travel[level] - travel[level - 1])
-        for level in range(count - 2, 0, -1):
+        for level in range(count - 2, running - 1, -1):
             relax(level, best[level + 1], travel[level + 1] - travel[level])
     else:
-        for level in range(1, count):
-            for other in range(1, count):
+        for level in range(running, count):
+            for other in range(running, count):
                 if abs(share[level] - share[other]) <= reach:
                     relax(level, held[other], abs(travel[level] - travel[other]))
-    for level in range(1, count):
-        if share[level] <= reach:
+    best[1:running] = np.inf  # a start, once begun, goes on
+    for level in range(running - 1):
+        relax(level, held[level + 1], 0.0 if level else toggle)
+    for level in range(running, count):
+        if share[level] <= max(reach, share[running]):
             relax(level, held[0], toggle + travel[level])
-            relax(0, held[level], toggle + travel[level])
+            relax(running - 1, held[level], travel[level] + (0.0 if running > 1 else toggle))
     return best
 
 
@@ -207,4 +214,4 @@ def warm_up() -> None:
     pair = np.array([0.0, 1.0])
     storage = Storage(1.0, 1.0, (0.0, 1.0), (0.0, 1.0))
     limits = Limits(storage.soc_range, storage.soc_final, 1.0, 1.0)
-    Values(storage, limits, Levels(pair, pair, pair, pair, 1.0, 1.0), 2, pair, 1.0, 1)
+    Values(storage, limits, Levels(pair, pair, pair, pair, 1, 1.0, 1.0), 2, pair, 1.0, 1)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from h2ems.arrays import Floats
+from h2ems.arrays import Bools, Floats
 from h2ems.control import Decision, Memory
 from h2ems.controllers import bellman
 from h2ems.controllers.options import require_fraction, require_positive
@@ -16,7 +16,7 @@ from h2ems.curves import Table
 from h2ems.errors import DispatchError
 from h2ems.mission import Mission, Observation
 
-DEFAULT_CELLS = 1e8  # stages × levels × SOC points that a default grid aims for
+DEFAULT_CELLS = 5e7  # stages × levels × SOC points that a default grid aims for
 MOST_CELLS = 1e10
 MOST_BYTES = 1e9
 REVIEWS = 10  # times in a mission that the forecast is compared with the one planned for
@@ -47,50 +47,63 @@ class DynamicProgramming:
             100 * soc_value(mission.model) + 2 * float(stacks.per_toggle.sum()) / SOC_MISS,
         )
         self._reach = float((stacks.ramp_kw_per_s / stacks.rated_kw).min()) * mission.settings.hold_s + 1e-9
+        delay_s = max(group.start_s + group.lag_s for group in mission.model.groups)
+        self._start_stages = round(delay_s / mission.settings.hold_s)
         self._choose_grid()
         self._values: bellman.Values | None = None
         self.memory = {}
 
     def step(self, observation: Observation) -> Decision:
-        mission, memory, stacks = self._mission, self.memory, self._staging.stacks
-        limit_kw, planned = observation.stack_limit_kw, self._review(observation)
-        values = self._values = self._values or self._solve()
+        memory, stacks, limit_kw = self.memory, self._staging.stacks, observation.stack_limit_kw
+        planned = self._review(observation)
         outlook, usable = self._reserve.outlook(observation), stacks.usable(limit_kw)
-        demand_kw = np.array(observation.forecast(mission.hold_steps))
-        demand_kw[0] = observation.demand_kw
-        stage = (observation.step - memory["planned_step"]) // mission.hold_steps
-
-        cost = values.choices(stage, observation.soc, demand_kw)
-        cost += np.abs(self._power_kw - memory["power_kw"]) @ stacks.load_change_per_kw
-        cost[0] += stacks.per_toggle @ memory["on"]
-        cost[1:] += stacks.per_toggle @ (memory["on"] != usable)
+        cost = self._costs(observation, usable)
         # The plan knows no lag and no present limits. Of the levels that are safe, take the cheapest.
-        reached_kw = np.minimum(self._power_kw, limit_kw).sum(axis=1)
-        unsafe_kw = np.maximum(outlook.least_kw - reached_kw, 0.0).round(9)
+        short_kw = outlook.least_kw - np.minimum(self._power_kw, limit_kw).sum(axis=1)
         jump_kw = np.abs(self._power_kw - memory["power_kw"]) - self._reach * stacks.rated_kw
-        too_fast_kw = np.maximum(jump_kw * usable, 0.0).max(axis=1)
-        level = int(np.lexsort((cost, unsafe_kw, too_fast_kw))[0])
+        too_fast_kw = np.maximum(jump_kw - stacks.min_kw, 0.0).max(axis=1, initial=0.0, where=usable)
+        level = int(np.lexsort((cost, np.maximum(short_kw, 0.0).round(9), too_fast_kw))[0])
 
         on = usable & (level > 0)
-        power_kw = np.minimum(self._power_kw[level], stacks.clear(limit_kw, -1)) * on
-        power_kw = np.maximum(power_kw, stacks.min_kw * on)
+        power_kw = (
+            np.maximum(np.minimum(self._power_kw[level], stacks.clear(limit_kw, -1)), stacks.min_kw) * on
+        )
         setpoints = self._staging.setpoints(power_kw, on, memory["power_kw"], limit_kw, outlook.hold_s)
-        memory.update(setpoints)
+        memory.update(setpoints, stages_on=memory["stages_on"] + 1 if level else 0)
+        soc = self._reserve.soc_after(observation, outlook, float(memory["power_kw"].sum()))
         return Decision(
             setpoints,
             outcome="solved" if planned else "held",
             objective=float(cost[level]),
-            prediction={
-                "soc": self._reserve.soc_after(observation, outlook, float(memory["power_kw"].sum()))
-            },
+            prediction={"soc": soc},
         )
+
+    def _costs(self, observation: Observation, usable: Bools) -> Floats:
+        """The cost to the end of the mission of stopping, and of each running level."""
+        memory, stacks, hold_steps = self.memory, self._staging.stacks, self._mission.hold_steps
+        values = self._values = self._values or self._solve()
+        demand_kw = np.array(observation.forecast(hold_steps))
+        demand_kw[0] = observation.demand_kw
+        stage = (observation.step - memory["planned_step"]) // hold_steps
+        choices = values.choices(stage, observation.soc, demand_kw)
+        cost = np.append(choices[0], choices[self._start_stages + 1 :])
+        cost += np.abs(self._power_kw - memory["power_kw"]) @ stacks.load_change_per_kw
+        if memory["stages_on"] < self._start_stages:  # whatever is asked for, no power comes yet
+            cost[1:] += choices[memory["stages_on"] + 1] - cost[1:].min()
+            if memory["stages_on"]:
+                cost[0] = np.inf
+        cost[0] += stacks.per_toggle @ memory["on"]
+        cost[1:] += stacks.per_toggle @ (memory["on"] != usable)
+        return cost
 
     def _review(self, observation: Observation) -> bool:
         """Note what to plan for, if that has changed. The tables follow from the memory alone."""
         memory, mission, step = self.memory, self._mission, observation.step
         limit_kw, stacks = observation.stack_limit_kw, self._staging.stacks
         if not memory:
-            memory.update(power_kw=observation.stack_power_kw.copy(), on=observation.stack_on.copy())
+            on = observation.stack_on.copy()
+            stages_on = self._start_stages if on.any() else 0
+            memory.update(power_kw=observation.stack_power_kw.copy(), on=on, stages_on=stages_on)
         elif (np.abs(limit_kw - memory["limit_kw"]) <= LIMIT_CHANGE * stacks.rated_kw).all() and (
             stacks.usable(limit_kw) == stacks.usable(memory["limit_kw"])
         ).all():
@@ -121,11 +134,14 @@ class DynamicProgramming:
         running_kw = loading.split(np.sort(totals_kw)[:, None])
         distinct = np.diff(running_kw.sum(axis=1), prepend=-np.inf) > 1e-4 * self._step_kw
         self._power_kw: Floats = np.vstack([np.zeros(len(loading.on)), running_kw[distinct]])
+        running = self._start_stages + 1
+        power_kw = np.vstack([np.zeros((running, len(loading.on))), running_kw[distinct]])
         levels = bellman.Levels(
-            total_kw=self._power_kw.sum(axis=1),
-            cost_per_s=np.append(0.0, stacks.cost_per_s(self._power_kw[1:], loading.on)),
-            travel=self._power_kw @ stacks.load_change_per_kw,
-            share=(self._power_kw / stacks.rated_kw).max(axis=1),
+            total_kw=power_kw.sum(axis=1),
+            cost_per_s=np.append(0.0, stacks.cost_per_s(power_kw[1:], loading.on)),
+            travel=power_kw @ stacks.load_change_per_kw,
+            share=(power_kw / stacks.rated_kw).max(axis=1),
+            running=running,
             toggle=float(stacks.per_toggle @ loading.on),
             reach=self._reach,
         )
@@ -149,14 +165,14 @@ class DynamicProgramming:
                 f"The stacks cannot ramp by power_step_kw = {self._step_kw:g} in one hold. "
                 f"Make it {self._reach * rated_kw:.3g} or less, or lengthen hold_s."
             )
-        levels = rated_kw / self._step_kw + 2
+        levels = rated_kw / self._step_kw + 2 + self._start_stages
         points = min(max(DEFAULT_CELLS / (stages * levels), 200), 2000)
         points = max((high - low) / self._soc_step if self._soc_step else points, 1) + 1
         cells = levels * points
         size = 8 * cells * (2 * math.sqrt(stages) + 2)
         if cells * stages > MOST_CELLS or size > MOST_BYTES:
             raise DispatchError(
-                f"A grid of {stages:,} stages, {levels:,.0f} powers and {points:,.0f} SOCs is too large: it has "
+                f"A grid of {stages:,} stages, {levels:,.0f} powers and {points:,.0f} SOCs is too large: "
                 f"{cells * stages:.2g} cells in {size / 1e9:.2g} GB, and the limits are {MOST_CELLS:.0g} and "
                 f"{MOST_BYTES / 1e9:g} GB. Raise hold_s, or the options soc_step or power_step_kw."
             )

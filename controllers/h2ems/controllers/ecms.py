@@ -1,6 +1,5 @@
 """Equivalent consumption by Pontryagin's principle, with a shot or an adaptive costate."""
 
-import math
 from typing import Literal
 
 import numpy as np
@@ -10,8 +9,8 @@ from h2ems.control import Decision, Memory
 from h2ems.controllers import hamiltonian
 from h2ems.controllers.loading import Loading
 from h2ems.controllers.options import require_positive
-from h2ems.controllers.reserve import Outlook, Reserve
-from h2ems.controllers.staging import Staging
+from h2ems.controllers.reserve import FREE_KW, Outlook, Reserve
+from h2ems.controllers.staging import PAYBACK, Staging
 from h2ems.costs import soc_value
 from h2ems.mission import Mission, Observation
 
@@ -19,7 +18,7 @@ TOTALS = 201
 NEIGHBOURS = 10  # stacks that one decision may start or stop by choice
 SHOTS = 8  # the costate is shot again after this share of its horizon
 MOST_STAGES = 2000  # in a shot's horizon
-PAYBACK = 4  # windows in which a start or a stop must pay for itself
+HOLD_SAMPLES, WINDOW_SAMPLES = 8, 100  # steps of the forecast over which the storage's rates are averaged
 INTEGRAL = 4  # the adaptive costate's integral time, in autonomies of the storage
 
 
@@ -67,15 +66,13 @@ class Ecms:
         if self._adaptive:
             rates = self._adapt(observation, outlook)
             # The final window is not worth a start that only a guess at the demand calls for.
-            landing_kw = self._reserve.landing_kw(observation.soc, memory["smoothed_kw"], outlook)
-            low_kw, high_kw = np.clip(landing_kw, loading.least_kw, loading.most_kw).tolist()
-            if math.isfinite(landing_kw[1]):
-                least_kw, most_kw = np.clip([low_kw, high_kw], least_kw, most_kw).tolist()
+            low_kw, high_kw = memory["landing_kw"].tolist()
+            landing_kw = min(low_kw, loading.most_kw), max(high_kw, loading.least_kw)
+            least_kw, most_kw = np.clip(landing_kw, least_kw, most_kw).tolist()
         else:
-            if observation.step >= memory["shot_step"] or row != memory["row"]:
+            if observation.step >= memory["shot_step"] or row != memory["row"]:  # a trip, say
                 self._shoot(observation, choices, row)
-            window_steps = round(self._terms.window_s / self._mission.step_s)
-            rates = self._mean_rates(observation.forecast(window_steps))
+            rates = self._rates_ahead(observation)
         row, column = hamiltonian.minimise(
             choices,
             self._terms,
@@ -107,7 +104,7 @@ class Ecms:
         )
         if self._adaptive:
             rates = np.array(self._rates(np.array(total_kw)))
-            self.memory.update(rates=rates, smoothed_kw=total_kw, integral=0.0)
+            self.memory.update(rates=rates, smoothed_kw=total_kw, integral=0.0, landing_kw=FREE_KW)
         else:
             self.memory["shot_step"] = observation.step
 
@@ -135,8 +132,9 @@ class Ecms:
         storage_kw = np.maximum(demand_kw[..., None] - self._totals_kw, -storage.max_power_kw)
         return storage.soc_per_s(storage_kw), storage.wear_per_s(np.abs(storage_kw))
 
-    def _mean_rates(self, demand_kw: Floats) -> tuple[Floats, Floats]:
-        soc_per_s, wear_per_s = self._rates(demand_kw[:: len(demand_kw) // 100 + 1])
+    def _rates_ahead(self, observation: Observation) -> tuple[Floats, Floats]:
+        demand_kw = observation.forecast(round(self._terms.window_s / self._mission.step_s))
+        soc_per_s, wear_per_s = self._rates(demand_kw[:: len(demand_kw) // WINDOW_SAMPLES + 1])
         return soc_per_s.mean(axis=0), wear_per_s.mean(axis=0)
 
     def _adapt(self, observation: Observation, outlook: Outlook) -> tuple[Floats, Floats]:
@@ -148,6 +146,9 @@ class Ecms:
         memory["costate"] = self._terms.soc_value * (1 + self._gain * error + integral)
         weight = min(outlook.hold_s / self._terms.window_s, 1.0)
         memory["smoothed_kw"] += weight * (outlook.demand_kw - memory["smoothed_kw"])
+        memory["landing_kw"] = reserve.landing_kw(
+            observation.soc, memory["smoothed_kw"], outlook, memory["landing_kw"]
+        )
         rates = np.array(self._rates(np.array(outlook.demand_kw)))
         memory["rates"] = rates = memory["rates"] + weight * (rates - memory["rates"])
         return rates[0], rates[1]
@@ -158,8 +159,12 @@ class Ecms:
         horizon_steps = round((mission.settings.horizon_s or mission.duration_s) / mission.step_s)
         demand_kw = observation.forecast(min(left, horizon_steps, MOST_STAGES * hold_steps))
         firsts = np.arange(0, len(demand_kw), hold_steps)
-        hold_s = np.diff(firsts, append=len(demand_kw)) * float(mission.step_s)
-        rates = np.array([self._mean_rates(demand_kw[first : first + hold_steps]) for first in firsts])
+        lengths = np.diff(firsts, append=len(demand_kw))
+        mean_kw = np.add.reduceat(demand_kw, firsts) / lengths
+        # A few steps stand for a long hold, shifted so that its energy stays exact.
+        samples = min(hold_steps, HOLD_SAMPLES)
+        sampled_kw = demand_kw[firsts + np.arange(samples)[:, None] * lengths // samples]
+        rates = np.stack(self._rates(sampled_kw + mean_kw - sampled_kw.mean(axis=0)), axis=2).mean(axis=0)
         # Means over the window ahead of each stage, as differences of running sums.
         sums = np.cumsum(np.concatenate([np.zeros_like(rates[:1]), rates]), axis=0)
         stages = np.arange(len(firsts))
@@ -167,9 +172,9 @@ class Ecms:
         means = (sums[ends] - sums[stages]) / (ends - stages)[:, None, None]
         storage_kw = mission.model.storage.max_power_kw
         course = hamiltonian.Course(
-            hold_s,
+            lengths * float(mission.step_s),
             (left - firsts) * float(mission.step_s),
-            np.add.reduceat(demand_kw, firsts) * mission.step_s / hold_s,
+            mean_kw,
             np.maximum.reduceat(demand_kw, firsts) - reserve.power_share * storage_kw,
             np.maximum(np.minimum.reduceat(demand_kw, firsts), 0.0) + storage_kw,
             *(np.ascontiguousarray(table[:, part]) for table in (rates, means) for part in range(2)),

@@ -8,11 +8,11 @@ from h2ems.arrays import Floats
 from h2ems.control import Decision, Memory
 from h2ems.controllers.loading import Loading
 from h2ems.controllers.options import require_fraction, require_positive
-from h2ems.controllers.reserve import Outlook, Reserve
-from h2ems.controllers.staging import Staging
+from h2ems.controllers.reserve import FREE_KW, Outlook, Reserve
+from h2ems.controllers.staging import PAYBACK, Staging
 from h2ems.mission import Mission, Observation
 
-REVIEWS = 8  # of the staging, in one recovery time
+REVIEWS = 4  # of the staging, in one recovery time
 PLAY = 0.5  # the backlash, as a share of the power that crosses the SOC band in one recovery time
 
 
@@ -29,8 +29,8 @@ class Follower(ABC):
         self._staging, self._reserve = Staging(mission), Reserve(mission)
         reserve, (smoothing_s, soc_target, soc_band) = self._reserve, self._options
         self._hold_steps = mission.hold_steps
-        self._smoothing_s = smoothing_s or reserve.autonomy_s
-        self._recovery_s = reserve.autonomy_s
+        self._recovery_s = reserve.autonomy_s + self._staging.stacks.change_s
+        self._smoothing_s = smoothing_s or self._recovery_s
         self._soc_target = reserve.soc_target if soc_target is None else soc_target
         self._soc_band = reserve.soc_band if soc_band is None else soc_band
         self._split: tuple[Loading | None, float, Floats] = None, 0.0, np.empty(0)
@@ -47,7 +47,10 @@ class Follower(ABC):
         outlook = self._reserve.outlook(observation)
         loading = staging.loading(memory["on"], limit_kw)
         total_kw = self._followed_kw(observation.soc, outlook)
-        low_kw, high_kw = self._reserve.landing_kw(observation.soc, memory["smoothed_kw"], outlook)
+        memory["landing_kw"] = self._reserve.landing_kw(
+            observation.soc, memory["smoothed_kw"], outlook, memory["landing_kw"]
+        )
+        low_kw, high_kw = memory["landing_kw"].tolist()
         memory["total_kw"] = total_kw = max(min(total_kw, high_kw), low_kw, 0.0)
         if observation.time_s >= memory["review_s"]:
             loading = self._restaged(loading, total_kw, observation, outlook)
@@ -76,6 +79,7 @@ class Follower(ABC):
             review_s=observation.time_s,
             regret=np.zeros(2),
             side=0,
+            landing_kw=FREE_KW,
         )
 
     def _followed_kw(self, soc: float, outlook: Outlook) -> float:
@@ -110,15 +114,17 @@ class Follower(ABC):
         if observation.soc < self._soc_target - self._soc_band:
             loading = staging.within(loading, limit_kw, total_kw, np.inf)
         regret = np.zeros(2)
-        for side, switch in enumerate((staging.more, staging.fewer)):
-            forgone = memory["regret"][side]
-            while (other := switch(loading, limit_kw)) and (side == 0 or other.most_kw > total_kw):
+        for way, switch in enumerate((staging.more, staging.fewer)):
+            forgone = memory["regret"][way]
+            while other := switch(loading, limit_kw):
+                if other.most_kw < min(total_kw, loading.most_kw) and memory["side"] <= 0:
+                    break  # only a storage above its band makes up for a stopped stack
                 saving = self._cost_per_s(loading, total_kw) - self._cost_per_s(other, total_kw)
-                regret[side] = max(forgone + saving * interval_s, 0.0)
-                gain = min(forgone + saving * 2 * self._recovery_s, saving * outlook.remaining_s)
+                regret[way] = max(forgone + saving * interval_s, 0.0)
+                gain = min(forgone + saving * PAYBACK * self._recovery_s, saving * outlook.remaining_s)
                 if gain <= staging.switch_cost(loading, other):
                     break
-                loading, forgone, regret[side] = other, 0.0, 0.0
+                loading, forgone, regret[way] = other, 0.0, 0.0
         memory["regret"] = regret
         return loading
 

@@ -1,5 +1,7 @@
 """Shares a total power between the stacks that are running."""
 
+from dataclasses import astuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,18 +19,23 @@ class Stacks:
         self.rated_kw = model.rated_power_kw
         self.margin_kw = mission.settings.threshold_margin * self.rated_kw
         rows = [
-            (g.min_power_kw, g.idle_kw, g.high_kw, g.ramp_kw_per_s or np.inf, best_point(g)[1])
-            + (p.idling_per_s, p.high_load_per_s, p.load_change_per_kw, p.per_toggle)
-            for g, p in zip(model.groups, map(wear_prices, model.groups), strict=True)
+            (g.min_power_kw, g.idle_kw, g.high_kw, g.ramp_kw_per_s or np.inf, best_point(g)[1], *prices)
+            for g in model.groups
+            for prices in [astuple(wear_prices(g))]
         ]
         columns = np.repeat(rows, [group.count for group in model.groups], axis=0).T
         self.min_kw, self.idle_kw, self.high_kw, self.ramp_kw_per_s, self.best_g_per_kwh = columns[:5]
         self.idling_per_s, self.high_load_per_s, self.load_change_per_kw, self.per_toggle = columns[5:]
         self._thresholds_kw = [
-            np.where((kw > 0) & (kw < self.rated_kw), kw, np.inf) for kw in (self.idle_kw, self.high_kw)
+            np.where((kw > 0) & (kw < self.rated_kw), kw, np.inf)
+            for kw in (self.idle_kw, self.high_kw)
+            if self.margin_kw.any()
         ]
         flat_out = self.cost_per_s(self.rated_kw, self.rated_kw > 0)
         self.rated_per_kj = float(flat_out / self.rated_kw.sum())
+        # For how long a kilowatt's hydrogen costs as much as the wear of changing by that kilowatt.
+        per_kj = self.best_g_per_kwh / 3.6e6 * model.hydrogen_per_kg
+        self.change_s = float(self.load_change_per_kw.sum() / per_kj.sum()) if per_kj.any() else 0.0
 
     def usable(self, limit_kw: Floats) -> Bools:
         return (limit_kw > 0) & (limit_kw >= self.min_kw)
@@ -37,7 +44,7 @@ class Stacks:
         """Move any power inside a threshold's margin to its upper (+1) or lower (-1) edge."""
         for threshold_kw in self._thresholds_kw:
             inside = np.abs(power_kw - threshold_kw) < self.margin_kw * (1 - THRESHOLD_TOLERANCE)
-            if inside.any():
+            if np.count_nonzero(inside):
                 power_kw = np.where(inside, threshold_kw + direction * self.margin_kw, power_kw)
         return power_kw
 

@@ -1,6 +1,7 @@
 """What the storage can cover: the range in which the stacks' total power must stay."""
 
 import math
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,9 @@ from h2ems.mission import Mission, Observation
 
 POWER_RESERVE = 0.05  # of the storage's power, kept for stacks that lag
 SOC_BAND = 0.1  # of the SOC range
+LANDING = 2.0  # autonomies before the end, from which the final window counts
+DOUBT = 0.25  # of the power that crosses the SOC band in one autonomy, or of twice the demand if that is less
+FREE_KW = np.array([0.0, math.inf])
 
 
 class Outlook(NamedTuple):
@@ -29,12 +33,12 @@ class Reserve:
         self._hold_steps, rated_kw = mission.hold_steps, float(mission.model.rated_power_kw.sum())
         (low, high), (final_low, final_high) = storage.soc_range, storage.soc_final
         self.kj_per_soc = 3600 / storage.soc_per_kwh
-        # How long the storage could stand in for all the stacks. Default time constants scale with it.
+        # How long the storage could stand in for all the stacks.
         self.autonomy_s = max((high - low) * self.kj_per_soc / rated_kw, mission.settings.hold_s)
         self.soc_band = SOC_BAND * (high - low)
         inset = min(self.soc_band, (final_high - final_low) / 2)
         self.soc_target = min(max((low + high) / 2, final_low + inset), final_high - inset)
-        self.soc_landing = final_low + inset / 4, final_high - inset / 4
+        self.soc_landing = final_low + inset / 8, final_high - inset / 8
 
         lag_s = max(group.lag_s for group in groups)
         margin = min(2 * lag_s * rated_kw / self.kj_per_soc, self.soc_band)
@@ -69,9 +73,9 @@ class Reserve:
         stored = max(observation.soc - self.soc_range[0], 0.0) * per_soc
         room = max(self.soc_range[1] - observation.soc, 0.0) * per_soc
         if 2 * peak_kw * len(ahead_kw) > stored:
-            least_kw = max(least_kw, float(self._steady_kw(ahead_kw, stored).max()))
+            least_kw = max(least_kw, *self._steady_kw(ahead_kw, stored))
         if (most_kw - trough_kw) * len(held_kw) > room:
-            most_kw = min(most_kw, float(self._steady_kw(held_kw, -room).min()))
+            most_kw = min(most_kw, *self._steady_kw(held_kw, -room))
         least_kw = max(least_kw, 0.0)
         return Outlook(
             sum(held_kw) / len(held_kw),
@@ -81,13 +85,25 @@ class Reserve:
             left * self._step_s,
         )
 
-    def landing_kw(self, soc: float, smoothed_kw: float, outlook: Outlook) -> tuple[float, float]:
-        """The totals that reach the final window, if demand stays as it has been. Free until the end nears."""
-        if outlook.remaining_s > 2 * self.autonomy_s:
-            return 0.0, math.inf
-        demand_kw = smoothed_kw + (outlook.demand_kw - smoothed_kw) * outlook.hold_s / outlook.remaining_s
-        low, high = ((edge - soc) * self.kj_per_soc / outlook.remaining_s for edge in self.soc_landing)
-        return demand_kw + low, demand_kw + high
+    def landing_kw(self, soc: float, smoothed_kw: float, outlook: Outlook, before_kw: Floats) -> Floats:
+        """The least and the most total that lead to the final window, if demand stays as it has been.
+
+        The further off the end, the less that guess is worth: the range is wider by that doubt, and stays
+        at `before_kw` until it has moved by as much.
+        """
+        # A surplus goes no faster than the demand takes it, so that may call for an earlier start.
+        (low, high), remaining_s = self.soc_landing, outlook.remaining_s
+        pressing = (soc - high) * self.kj_per_soc > max(smoothed_kw, 0.0) * remaining_s / 3
+        if remaining_s > LANDING * self.autonomy_s and not pressing:
+            return FREE_KW
+        known, per_soc = outlook.hold_s / remaining_s, self.kj_per_soc / remaining_s
+        demand_kw = smoothed_kw + known * (outlook.demand_kw - smoothed_kw)
+        crossing_kw = self.soc_band * self.kj_per_soc / self.autonomy_s
+        doubt_kw = (1 - known) * DOUBT * min(crossing_kw, 2 * abs(demand_kw))
+        high_kw = demand_kw + (high - soc) * per_soc + doubt_kw
+        if abs(high_kw - before_kw.item(1)) < doubt_kw:
+            return before_kw
+        return np.array([demand_kw + (low - soc) * per_soc - doubt_kw, high_kw])
 
     def soc_after(self, observation: Observation, outlook: Outlook, total_kw: float) -> float:
         """The SOC that the reduced model expects at the end of the hold."""
@@ -98,10 +114,9 @@ class Reserve:
         soc = observation.soc - storage_kw * outlook.hold_s / self.kj_per_soc
         return min(soc, max(storage.soc_range[1], observation.soc))
 
-    def _steady_kw(self, demand_kw: list[float], energy: float) -> Floats:
+    def _steady_kw(self, demand_kw: list[float], energy: float) -> list[float]:
         """The constant power with which the storage has given `energy` by the end of each step."""
-        counts = np.arange(1, len(demand_kw) + 1)
-        steady_kw = (np.cumsum(demand_kw) - energy) / counts
-        if self._storage.loss_kw:
-            steady_kw += self._storage.loss_kw(energy / counts)
-        return np.asarray(steady_kw)
+        steady_kw = [(used - energy) / steps for steps, used in enumerate(accumulate(demand_kw), 1)]
+        if loss_kw := self._storage.loss_kw:
+            return list((steady_kw + loss_kw(energy / np.arange(1, len(steady_kw) + 1))).tolist())
+        return steady_kw

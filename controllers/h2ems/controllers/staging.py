@@ -7,6 +7,7 @@ from h2ems.controllers.loading import Loading, Stacks
 from h2ems.mission import Mission
 
 KEPT_LOADINGS = 64
+PAYBACK = 12  # time constants in which a start or a stop must pay for itself
 
 
 class Staging:

@@ -1,5 +1,8 @@
 """`h2loop compare`."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -54,7 +57,7 @@ def command(
     from h2loop.scenario.keys import parse_settings
     from h2loop.studies.comparison import compare
 
-    with progress_bar(Path(sources[0]).stem) as progress:
+    with _notices_once(), progress_bar(Path(sources[0]).stem) as progress:
         comparison = compare(
             *sources,
             controllers=controllers,
@@ -78,6 +81,26 @@ def command(
             click.echo(f"Results: {output}")
     if comparison.errors:
         raise click.exceptions.Exit(1)
+
+
+@contextmanager
+def _notices_once() -> Iterator[None]:
+    """Each run would repeat what the first said about the compiler and the profile."""
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        count = len(said)
+        said.add(record.getMessage())
+        return len(said) > count
+
+    handlers = list(logging.getLogger("h2loop").handlers)
+    for handler in handlers:
+        handler.addFilter(is_new)
+    try:
+        yield
+    finally:
+        for handler in handlers:
+            handler.removeFilter(is_new)
 
 
 def _print(comparison: "Comparison") -> None:
