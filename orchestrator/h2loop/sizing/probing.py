@@ -1,0 +1,59 @@
+"""Measures the technology that every design is scaled from, on the scenario's own FMUs."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from h2ems.sizing.technology import Technology, planned_range, technology_of
+from h2loop.errors import InputError
+from h2loop.mounting import fmu_record
+from h2loop.systems.hybrid.mounts import Mounts
+from h2loop.systems.hybrid.probing import probe_storage
+from h2loop.systems.hybrid.reduction import reduced_model
+from h2loop.systems.hybrid.schema import HybridScenario
+
+if TYPE_CHECKING:
+    from h2loop.compilers import Compiler
+
+UNLIMITED_KW_PER_KWH = 100.0
+
+
+def probed_technology(
+    scenario: HybridScenario, compiler: "Compiler | None"
+) -> tuple[Technology, dict[str, Any]]:
+    """Also returns a record of the FMUs. It loads them, so it belongs in a supervised process."""
+    battery, reserve = scenario.battery, scenario.sizing.reserve
+    unlimited_kw = UNLIMITED_KW_PER_KWH * battery.energy_kwh
+    storage = Mounts(_with_power(scenario, unlimited_kw), compiler).storage
+    if not storage.has("capacity"):
+        raise InputError(
+            "battery.ports: map 'capacity' to a parameter of the FMU, so that it can be resized."
+        )
+    # The cells' limits are least at the ends of the SOC range.
+    socs = planned_range(battery.soc_range, battery.soc_initial, reserve)
+    delivered_kw = probe_storage(storage, socs, [-unlimited_kw, unlimited_kw]).power_kw
+    limits_kw = float(delivered_kw[:, 0].max()), float(delivered_kw[:, 1].min())
+    if limits_kw[0] >= 0 or limits_kw[1] <= 0:
+        raise InputError(
+            "battery: the FMU does not both give and take power throughout soc_range. "
+            "Keep soc_range and soc_initial clear of empty and full, and check the signs in `ports`."
+        )
+    widest = _with_power(scenario, max(-limits_kw[0], limits_kw[1]))
+    mounts = Mounts(widest, compiler)
+    model = reduced_model(widest, mounts, np.array(limits_kw), with_plant=True)
+    try:
+        technology = technology_of(model, battery.energy_kwh, limits_kw, battery.soc_initial, reserve)
+    except ValueError:
+        raise InputError(
+            f"battery.model: the sizing's losses and lives are a battery's, and '{battery.model}' is not one."
+        ) from None
+    if technology.hydrogen[1] + technology.hydrogen[2] <= 0:
+        raise InputError(
+            "stacks.0.reduced.hydrogen_g_per_s: the flow must grow with power. Add a term for it."
+        )
+    return technology, {mount.key: fmu_record(mount.fmu) for mount in mounts.used()}
+
+
+def _with_power(scenario: HybridScenario, power_kw: float) -> HybridScenario:
+    battery = scenario.battery.model_copy(update={"max_power_kw": power_kw})
+    return scenario.model_copy(update={"battery": battery, "stacks": scenario.stacks[:1]})
