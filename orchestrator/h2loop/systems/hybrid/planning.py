@@ -1,26 +1,32 @@
 """The whole-mission optimum of a hybrid, on its reduced model."""
 
 import logging
+from collections.abc import Callable
+from functools import partial
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
 from h2ems import dispatch
 from h2ems.arrays import Floats
+from h2ems.dispatch.problem import has_operating_points
 from h2ems.model import HybridModel
 from h2loop.compilers import Compiler
+from h2loop.errors import InputError
 from h2loop.results.content import OUTCOMES, Content, Origin, SignalInfo
 from h2loop.systems.hybrid import stored
 from h2loop.systems.hybrid.events import availability_changes
 from h2loop.systems.hybrid.mission import Brief, brief
 from h2loop.systems.hybrid.schema import HybridScenario
+from h2loop.systems.hybrid.schema_points import PlanSettings
 
 log = logging.getLogger(__name__)
 
 
 def plan(scenario: HybridScenario, origin: Origin, compiler: Compiler | None) -> Content:
     task = brief(scenario, compiler, with_plant=False)
-    dispatch.warm_up()
+    solve = _method(scenario, task.mission.model)
     began = perf_counter()
     problem = dispatch.Problem.from_mission(
         task.mission,
@@ -30,7 +36,7 @@ def plan(scenario: HybridScenario, origin: Origin, compiler: Compiler | None) ->
         task.on_initial,
         _limits_kw(scenario, task),
     )
-    schedule = dispatch.solve(problem)
+    schedule, figures = solve(problem)
     solve_s = perf_counter() - began
     signals = _signals(task.mission.model, task.demand_kw, schedule, problem.step_s)
     decision = (
@@ -49,8 +55,27 @@ def plan(scenario: HybridScenario, origin: Origin, compiler: Compiler | None) ->
         signals=list(signals),
         blocks=[np.column_stack(list(signals.values()))],
         decisions=[np.array([decision])],
-        records=task.records | {"figures": {"lower_bound": schedule.lower_bound, "gap": schedule.gap}},
+        records=task.records
+        | {"figures": {"lower_bound": schedule.lower_bound, "gap": schedule.gap} | figures},
     )
+
+
+def _method(
+    scenario: HybridScenario, model: HybridModel
+) -> Callable[[dispatch.Problem], tuple[dispatch.Schedule, dict[str, Any]]]:
+    """The model's form chooses the method. Its kernels are loaded here, so that only solving is timed."""
+    if has_operating_points(model):
+        from h2loop.systems.hybrid import planning_points
+
+        planning_points.warm_up()
+        return partial(planning_points.solve, scenario)
+    if scenario.plan != PlanSettings():
+        raise InputError(
+            f"{scenario.name}: plan: these keys need a model made of tables. "
+            'Set battery.reduced.form = "table".'
+        )
+    dispatch.warm_up()
+    return lambda problem: (dispatch.solve(problem), {})
 
 
 def _limits_kw(scenario: HybridScenario, task: Brief) -> Floats | None:

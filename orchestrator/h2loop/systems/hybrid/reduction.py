@@ -1,4 +1,4 @@
-"""Makes the controller's reduced model, from coefficients in the scenario or else from the FMUs."""
+"""Makes the controller's reduced model, from curves in the scenario or else from the FMUs."""
 
 import hashlib
 import json
@@ -13,12 +13,13 @@ from pydantic import TypeAdapter, ValidationError
 
 from h2ems import fitting
 from h2ems.arrays import Floats
-from h2ems.curves import Quadratic, Table
+from h2ems.curves import Curve, Quadratic, Table
 from h2ems.model import HybridModel, StackGroup, StackWear, Storage, StorageMap, WarmUp
 from h2loop.errors import InputError
 from h2loop.mounting import Mount, catalogued
 from h2loop.paths import cache_folder, file_sha256, replacing
 from h2loop.systems.hybrid import probing
+from h2loop.systems.hybrid.given_tables import loss_curve, operating_points
 from h2loop.systems.hybrid.mounts import Mounts
 from h2loop.systems.hybrid.schema import Battery, HybridScenario, Stacks
 
@@ -34,24 +35,26 @@ HEATING_TEMPERATURE_C = 50.0  # warm enough for high power, and below a thermost
 def reduced_model(
     scenario: HybridScenario, mounts: Mounts, demand_kw: Floats, *, with_plant: bool
 ) -> HybridModel:
-    """A plan leaves an FMU alone if its coefficients are given. `with_plant` probes it all the same,
+    """A plan leaves an FMU alone if its curves are given. `with_plant` probes it all the same,
     for the delays and limits that matter in closed loop."""
-    battery = scenario.battery
+    battery, reduced = scenario.battery, scenario.battery.reduced
+    # Read first, so that a bad row is refused before any FMU is built.
+    curves = [_given_curve(stacks, f"stacks.{number}") for number, stacks in enumerate(scenario.stacks)]
+    source = reduced.loss_kw
+    loss = loss_curve(source, "battery.reduced.loss_kw", battery.max_power_kw) if source else None
     bundled = catalogued(battery, "battery", "storage")
-    tables = bool(bundled and bundled.reduced_form == "table")
+    tables = bool(loss) or (reduced.form or (bundled and bundled.reduced_form)) == "table"
     groups = []
-    for number, stacks in enumerate(scenario.stacks):
+    for number, (stacks, given) in enumerate(zip(scenario.stacks, curves, strict=True)):
         group = _stack_sizes(stacks)
-        given = stacks.reduced.hydrogen_g_per_s
         if with_plant or not given:
             age_uv = stacks.initial_wear_uv if stacks.reduced.wear_uv is None else stacks.reduced.wear_uv
             fitted = _cached(_fit_stack, mounts.stack(number), replace(group, count=1), age_uv, tables)
             group = replace(fitted, count=group.count)
-        groups.append(replace(group, hydrogen_g_per_s=Quadratic(*given)) if given else group)
+        groups.append(replace(group, hydrogen_g_per_s=given) if given else group)
 
-    reduced = battery.reduced
     storage = Storage(1 / battery.energy_kwh, battery.max_power_kw, battery.soc_range, battery.final_window)
-    if with_plant or not (reduced.soc_per_kwh and reduced.wear_per_s):
+    if with_plant or not (loss or (reduced.soc_per_kwh and reduced.wear_per_s)):
         price, range_kw = battery.price_per_kwh * battery.energy_kwh, fitted_power_kw(battery, demand_kw)
         storage = _cached(_fit_storage, mounts.storage, storage, price, range_kw, tables)
         if price and not (mounts.storage.has("damage") or reduced.wear_per_s):
@@ -62,8 +65,16 @@ def reduced_model(
         storage,
         soc_per_kwh=reduced.soc_per_kwh or storage.soc_per_kwh,
         wear_per_s=Quadratic(*reduced.wear_per_s) if reduced.wear_per_s else storage.wear_per_s,
+        loss_kw=loss if loss or reduced.soc_per_kwh else storage.loss_kw,  # a given slope includes the losses
     )
     return HybridModel(tuple(groups), storage, scenario.costs.hydrogen_per_kg)
+
+
+def _given_curve(stacks: Stacks, key: str) -> Curve | None:
+    reduced = stacks.reduced
+    if reduced.efficiency:
+        return operating_points(reduced.efficiency, f"{key}.reduced.efficiency", stacks.rated_power_kw)
+    return Quadratic(*reduced.hydrogen_g_per_s) if reduced.hydrogen_g_per_s else None
 
 
 def fitted_power_kw(battery: Battery, demand_kw: Floats) -> float:

@@ -1,0 +1,100 @@
+"""Receding-horizon control for a model made of tables. `mpc` hands over to it.
+
+A store that holds seconds of energy leaves no room for a schedule that ignores the stack's lag and start
+delay. So each command is weighed by its true response, plus the cost to go from where that leads.
+"""
+
+import math
+
+import numpy as np
+
+from h2ems.arrays import Floats
+from h2ems.control import Decision, Memory
+from h2ems.mission import Mission, Observation
+from h2ems.points.outlook import Commands, Outlook
+from h2ems.points.stack import UnsupportedError, only_group, operating_points_kw
+
+MOST_HOLDS = 2000  # in one outlook
+WARY_HORIZON_S = 90.0  # a forecast that keeps changing is not worth following further
+RESERVE, MOST_RESERVE = 0.02, 0.4  # of the SOC range
+LIMIT_CHANGE = 0.02  # of rated power: a smaller change of the stack's limit keeps the outlook
+
+
+class Policy:
+    def __init__(self, mission: Mission) -> None:
+        settings = mission.settings
+        if settings.solver != "auto":
+            raise UnsupportedError('In closed loop, a model made of tables needs controller.solver = "auto".')
+        self._mission, self._stack = mission, only_group(mission.model, settings.stack_control)
+        self._points_kw = operating_points_kw(self._stack, settings.threshold_margin)
+        self._outlook: Outlook | None = None
+
+    def decide(self, observation: Observation, memory: Memory) -> Decision:
+        """`memory` holds all that must survive a resume: the outlook is worked out again from it."""
+        mission, stack, step = self._mission, self._stack, observation.step
+        # The mean stack stands for all. Each is given its share of what they can give together.
+        limit_kw, running = float(observation.stack_limit_kw.mean()), bool(observation.stack_on.any())
+        outlook = self._current_outlook(observation, limit_kw, memory)
+        set_kw = np.append(0.0, self._allowed_kw(limit_kw))
+        started_s = memory.get("started_s", -math.inf) if running else observation.time_s
+        wait_s = max(started_s + stack.start_s - observation.time_s, 0.0)
+        same = np.ones(len(set_kw))
+        power_kw = float(observation.stack_power_kw.mean())
+        commands = Commands(
+            same * running > 0, same * power_kw, same * wait_s, np.arange(len(set_kw)) > 0, set_kw
+        )
+        demand_kw = np.append(observation.demand_kw, observation.forecast(mission.hold_steps)[1:])
+        interval = (step - memory["outlook_step"]) // mission.hold_steps
+        cost, soc_after = outlook.weigh(interval, commands, observation.soc, demand_kw)
+        best = int(cost.argmin())
+        memory["started_s"] = started_s
+        share = observation.stack_limit_kw / (limit_kw or 1.0)
+        return Decision(
+            {"power_kw": set_kw[best] * share, "on": (share > 0) & (best > 0)},
+            outcome="solved",
+            objective=float(cost[best]),
+            prediction={"soc": float(soc_after[best])},
+        )
+
+    def _allowed_kw(self, limit_kw: float) -> Floats:
+        return self._points_kw[(self._points_kw <= limit_kw * (1 + 1e-9)) & (limit_kw > 0)]
+
+    def _current_outlook(self, observation: Observation, limit_kw: float, memory: Memory) -> Outlook:
+        """The last one, for as long as the forecast, the stack's limit and the horizon are as they were."""
+        mission, step, horizon_s = self._mission, observation.step, self._mission.settings.horizon_s
+        fresh = False
+        if "outlook_step" in memory:
+            known_kw = memory["outlook_kw"][step - memory["outlook_step"] :]
+            revised = not np.array_equal(known_kw, observation.forecast(len(known_kw)))
+            memory["wary"] = memory["wary"] or revised
+            to_the_end = step + len(known_kw) == mission.steps
+            long_enough = horizon_s is None and 2 * len(known_kw) > len(memory["outlook_kw"])
+            same_limit = (
+                abs(limit_kw - memory["outlook_limit_kw"]) <= LIMIT_CHANGE * self._stack.rated_power_kw
+            )
+            fresh = not revised and same_limit and (to_the_end or long_enough)
+        wary = memory.setdefault("wary", False)
+        if not fresh:
+            hold_s = mission.hold_steps * mission.step_s
+            length_s = horizon_s or (max(WARY_HORIZON_S, 10 * hold_s) if wary else mission.duration_s)
+            steps = min(math.ceil(length_s / hold_s - 1e-9), MOST_HOLDS) * mission.hold_steps
+            memory.update(
+                outlook_step=step, outlook_kw=np.array(observation.forecast(steps)), outlook_limit_kw=limit_kw
+            )
+        if not fresh or self._outlook is None:
+            demand_kw = memory["outlook_kw"]
+            final = memory["outlook_step"] + len(demand_kw) == mission.steps
+            allowed_kw = self._allowed_kw(memory["outlook_limit_kw"])
+            self._outlook = Outlook(
+                mission, demand_kw, allowed_kw, self._reserve_kj(wary or bool(horizon_s)), final
+            )
+        return self._outlook
+
+    def _reserve_kj(self, surprises: bool) -> float:
+        """A little for model error. Against surprises, the storage's full power until the stack is up."""
+        storage, stack = self._mission.model.storage, self._stack
+        range_kj = (storage.soc_range[1] - storage.soc_range[0]) * 3600 / storage.soc_per_kwh
+        response_s = self._mission.settings.hold_s + stack.start_s + stack.lag_s
+        return min(
+            RESERVE * range_kj + surprises * storage.max_power_kw * response_s, MOST_RESERVE * range_kj
+        )
