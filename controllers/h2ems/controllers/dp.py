@@ -68,6 +68,9 @@ class DynamicProgramming:
         power_kw = (
             np.maximum(np.minimum(self._power_kw[level], stacks.clear(limit_kw, -1)), stacks.min_kw) * on
         )
+        if short_kw.min() > 0:  # a limit has grown since the plan, and the demand needs it
+            loading = self._staging.loading(on, limit_kw)
+            power_kw = loading.split(outlook.least_kw)
         setpoints = self._staging.setpoints(power_kw, on, memory["power_kw"], limit_kw, outlook.hold_s)
         memory.update(setpoints, stages_on=memory["stages_on"] + 1 if level else 0)
         soc = self._reserve.soc_after(observation, outlook, float(memory["power_kw"].sum()))

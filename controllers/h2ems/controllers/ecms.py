@@ -40,7 +40,8 @@ class Ecms:
         stacks, reserve = self._staging.stacks, self._reserve
         window_s = max(self._window_s or reserve.autonomy_s, mission.settings.hold_s)
         self._terms = hamiltonian.Terms(
-            *map(float, reserve.soc_range),
+            float(reserve.soc_range[0]),
+            float(reserve.soc_range[1]),
             float(reserve.soc_target),
             soc_value(mission.model),
             reserve.kj_per_soc,
@@ -173,7 +174,7 @@ class Ecms:
         storage_kw = mission.model.storage.max_power_kw
         course = hamiltonian.Course(
             lengths * float(mission.step_s),
-            (left - firsts) * float(mission.step_s),
+            (left - firsts).astype(float) * mission.step_s,
             mean_kw,
             np.maximum.reduceat(demand_kw, firsts) - reserve.power_share * storage_kw,
             np.maximum(np.minimum.reduceat(demand_kw, firsts), 0.0) + storage_kw,

@@ -3,7 +3,6 @@
 from dataclasses import astuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from h2ems.arrays import Bools, Floats
 from h2ems.costs import THRESHOLD_TOLERANCE, best_point, wear_prices
@@ -40,7 +39,7 @@ class Stacks:
     def usable(self, limit_kw: Floats) -> Bools:
         return (limit_kw > 0) & (limit_kw >= self.min_kw)
 
-    def clear(self, power_kw: Floats, direction: ArrayLike) -> Floats:
+    def clear(self, power_kw: Floats, direction: float | Floats) -> Floats:
         """Move any power inside a threshold's margin to its upper (+1) or lower (-1) edge."""
         for threshold_kw in self._thresholds_kw:
             inside = np.abs(power_kw - threshold_kw) < self.margin_kw * (1 - THRESHOLD_TOLERANCE)
@@ -102,5 +101,5 @@ class Loading:
         power_kw += np.minimum(np.maximum(total_kw - self._pushed_kw, 0.0), self._high_width_kw)
         return np.minimum(self._stacks.clear(np.maximum(power_kw, self._floor_kw), +1), self._top_kw)
 
-    def _shared_kw(self, share: ArrayLike) -> Floats:
+    def _shared_kw(self, share: float | Floats) -> Floats:
         return np.asarray(np.minimum(np.maximum(share * self._stacks.rated_kw, self._low_kw), self._high_kw))

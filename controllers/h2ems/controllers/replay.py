@@ -59,9 +59,10 @@ class Replay:
 
     def _planned(self) -> dispatch.Schedule:
         if self._plan is None:
-            start = [self.memory[name] for name in ("demand_kw", "soc", "power_kw", "on")]
-            limit_kw = self._mission.model.rated_power_kw * self.memory["usable"]
-            self._plan = dispatch.solve(dispatch.Problem.from_mission(self._mission, *start, limit_kw))
+            mission, memory = self._mission, self.memory
+            start = memory["demand_kw"], memory["soc"], memory["power_kw"], memory["on"]
+            limit_kw = mission.model.rated_power_kw * memory["usable"]
+            self._plan = dispatch.solve(dispatch.Problem.from_mission(mission, *start, limit_kw))
             self._load(self._plan.power_kw[1:], self._plan.on[1:])
         return self._plan
 

@@ -62,7 +62,7 @@ class Reserve:
             ahead_kw += observation.forecast(self._ahead_steps).tolist()[1:]
         held_kw = ahead_kw[: self._hold_steps]
         if self._climb_kw is not None:
-            running = max(np.count_nonzero(observation.stack_on), 1)
+            running = max(int(observation.stack_on.sum()), 1)
             ahead_kw = (ahead_kw - running * self._climb_kw[: len(ahead_kw)]).tolist()
         peak_kw, trough_kw, storage_kw = max(ahead_kw), min(held_kw), self._storage.max_power_kw
         least_kw = peak_kw - self.power_share * min(observation.discharge_limit_kw, storage_kw)

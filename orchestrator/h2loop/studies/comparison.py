@@ -120,7 +120,9 @@ def compare(
         return _of_results(sources)
 
     scenario = load_scenario(sources[0], settings, profile=profile, column=column, unit=unit)
-    chosen = _labelled(controllers, scenario.system, scenario.controller and scenario.controller.kind)
+    chosen = _labelled(
+        controllers, scenario.system, scenario.controller.kind if scenario.controller else None
+    )
     # Every scenario is checked before the first run, so that a slip costs no time.
     scenarios = {
         label: load_scenario(scenario, controller=_located(sources[0], kind, settings))

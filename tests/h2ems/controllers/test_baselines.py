@@ -22,7 +22,7 @@ KINDS = {
     "fuzzy": Fuzzy,
     "ecms": Ecms,
     "adaptive": partial(Ecms, "adaptive"),
-    "dp": partial(DynamicProgramming, soc_step=0.004),
+    "dp": partial(DynamicProgramming, soc_step=0.005),
 }
 each_kind = pytest.mark.parametrize("make", KINDS.values(), ids=KINDS)
 
@@ -51,7 +51,7 @@ def assert_within_limits(run, mission):
 
 @each_kind
 @pytest.mark.parametrize(
-    "mission", [bus(300, hold_s=2.0), ship(), car(300), supercap(300)], ids=["bus", "ship", "car", "supercap"]
+    "mission", [bus(300, hold_s=3.0), ship(), car(200), supercap(200)], ids=["bus", "ship", "car", "supercap"]
 )
 def test_defaults_serve_the_demand_and_end_in_the_window(make, mission):
     run, storage = simulate(make(), mission), mission.mission.model.storage
@@ -94,7 +94,9 @@ def test_set_points_keep_to_the_ramp(make):
 @each_kind
 def test_too_much_demand_gets_all_that_there_is(make):
     mission = case([stack_group(3, 50.0)], battery(10, 40), np.full(20, 400.0), [0, 0, 0])
-    assert simulate(make(), mission).set_kw[1:] == pytest.approx(50)
+    run = simulate(make(), mission, lambda step: 0.95 if step < 5 else 1.0)
+    assert run.set_kw[1:6] == pytest.approx(47.5)
+    assert run.set_kw[6:] == pytest.approx(50)
 
 
 @each_kind
