@@ -36,8 +36,10 @@ KINDS = {
     "plan": Kind("h2loop.report.run", "Result"),
     "comparison": Kind("h2loop.report.comparison", "Comparison"),
     "profile": Kind("h2loop.report.profile", "ProfileAnalysis"),
+    "sizing": Kind("h2loop.sizing.page", "Sizing"),
     "sweep": Kind("h2loop.sweeps.page", "Sweep"),
     "validation": Kind("h2loop.validation.page", "Validation"),
+    "calibration": Kind("h2loop.calibration.page", "Calibration"),
 }
 
 
@@ -70,10 +72,10 @@ def module_of(subject: object) -> ModuleType:
 
 
 def check_output(output: Path, sources: Sequence[Path | None]) -> None:
-    """A slip of `-o` must cost no result, and not the file that is being read."""
+    """A slip of `-o` must cost no result, and none of `sources`."""
     if output.is_dir():
         raise InputError(f"{output} is a folder. Give a file name.")
     if output.exists() and any(path and path.exists() and output.samefile(path) for path in sources):
-        raise InputError(f"{output} is the file being read. Give another output file.")
+        raise InputError(f"{output} is being read, or is an input of the run. Give another output file.")
     if is_stored(output) or output.suffix.lower() in (".toml", ".fmu", ".mo", ".py"):
         raise InputError(f"{output} is named like a result, a scenario or a model. Give another output file.")

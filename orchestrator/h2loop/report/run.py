@@ -91,7 +91,7 @@ def _tiles(result: Result, headlines: tuple[str, ...] | None) -> Iterator[Tile]:
         elif key == "soc_final" and "soc_initial" in values:
             yield Tile(name, f"{100 * value:.1f}", "%", f"from {100 * values['soc_initial']:.1f} %")
         elif key == "unserved_kwh":
-            note = f"of {figure(values['demand_kwh'])} kWh demanded" if "demand_kwh" in values else ""
+            note = f"of {figure(values['demand_kwh'])} kWh" if "demand_kwh" in values else ""
             yield Tile(name, value, unit, note, "bad" if value else "plain")
         elif key == "gap":
             yield Tile(name, f"{100 * value:.2f}", "%", f"lower bound {figure(values.get('lower_bound'))}")
@@ -100,7 +100,7 @@ def _tiles(result: Result, headlines: tuple[str, ...] | None) -> Iterator[Tile]:
                 note = f"worst {figure(1000 * values['solve.max_s'], 3)} ms"
                 yield Tile(name, figure(1000 * value, 3), "ms", note)
         elif key in ends:
-            yield Tile(name, value, result.signals[key.removeprefix("final.")].unit)
+            yield Tile(name, value, theme.symbol(result.signals[key.removeprefix("final.")].unit))
         else:
             yield Tile(name, value, unit)
 

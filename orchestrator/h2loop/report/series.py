@@ -41,7 +41,7 @@ class Line:
         colour = self.colour or theme.colour(number)
         line = {
             "color": colour,
-            "width": 0.8 if self.style == "fill" or len(self.values) > 2000 else 1.6,
+            "width": 1 if self.style == "fill" or self.thinned else 1.5,
             "shape": "linear" if self.thinned else self.shape,
             "dash": "dash" if self.style == "dash" else "solid",
         }
@@ -68,7 +68,7 @@ class HeatMap:
     scale: Sequence[Sequence[object]] = tuple(theme.HEAT)
 
     def trace(self, unit: str, unit_s: float) -> dict[str, Any]:
-        bar = {"orientation": "h", "x": 0, "xanchor": "left", "y": 1, "yanchor": "bottom", "ypad": 4}
+        bar = {"orientation": "h", "x": 0, "xanchor": "left", "y": 1, "yanchor": "bottom", "ypad": 6}
         size = {"thickness": 8, "len": 260, "lenmode": "pixels", "outlinewidth": 0}
         words = {"tickvals": list(self.ticks), "ticktext": list(self.ticks.values())}
         return {
@@ -148,7 +148,7 @@ class Panel:
             data.append(self.heat_map.trace(self.unit, unit_s))
             rows = {"type": "category", "autorange": "reversed", "showgrid": False, "automargin": False}
             rows["dtick"] = -(-len(self.heat_map.names) // 16)
-            layout |= {"yaxis": theme.axis(self.quantity) | rows, "hovermode": "closest", "margin": {"t": 44}}
+            layout |= {"yaxis": theme.axis(self.quantity) | rows, "hovermode": "closest", "margin": {"t": 50}}
         return {"data": data, "layout": layout}
 
 
@@ -160,6 +160,13 @@ def time_unit(duration_s: float) -> tuple[str, float]:
 def row_blocks(result: Result, first: int = 0) -> Iterator[slice]:
     for start in range(first, result.rows, BLOCK_ROWS):
         yield slice(start, min(start + BLOCK_ROWS, result.rows))
+
+
+def columns(result: Result, names: Sequence[str], rows: slice) -> Iterator[Floats]:
+    """Each signal in turn. Many short ones are read at once, since opening the file costs more than they."""
+    together = max(1, min(BLOCK_ROWS // (rows.stop - rows.start), 256))
+    for first in range(0, len(names), together):
+        yield from result.read(names[first : first + together], rows).T
 
 
 def computed_line(result: Result, name: str, values: Callable[[slice], Floats], **look: Any) -> Line:
@@ -179,7 +186,7 @@ def signal_line(result: Result, name: str, *signals: str, gain: float = 1.0, **l
     """A line of one signal, or of the sum of several. `look` holds a line's colour and style."""
 
     def total(rows: slice) -> Floats:
-        return gain * sum((result.read([signal], rows)[:, 0] for signal in signals), np.zeros(1))
+        return gain * sum(columns(result, signals, rows), np.zeros(1))
 
     stepped = signals[0] in result and result.signals[signals[0]].kind != "state"
     return computed_line(result, name, total, shape="vh" if stepped else "linear", **look)

@@ -20,7 +20,7 @@ def sections(result: Result) -> list[Section]:
     parts = [names[first : first + most] for names in groups.values() for first in range(0, len(names), most)]
     items: list[Item] = [_panel(result, names) for names in parts[:MOST_PANELS]]
     if left := sum(map(len, parts[MOST_PANELS:])):
-        items.append(f"{left:,} more signals are not drawn. `h2loop export` writes them all.")
+        items.append(f"{left:,} more signals are not drawn. An export has them all.")
     return [Section("Signals", items)]
 
 
@@ -31,7 +31,7 @@ def overlays(result: Result) -> list[Panel]:
 def _panel(result: Result, names: Sequence[str]) -> Panel:
     info, alone = result.signals[names[0]], len(names) == 1
     return Panel(
-        info.name if alone else f"Signals in {info.unit}",
+        info.name if alone else f"Signals in {theme.symbol(info.unit)}",
         "Value",
         info.unit,
         [signal_line(result, name, name) for name in names],

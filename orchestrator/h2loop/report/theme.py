@@ -8,6 +8,7 @@ SERIES = (BLUE, ORANGE, GREEN, PURPLE, "#58b2e0", "#c9628f", "#8c6d46", MUTED)
 HEAT = [[0, "#f2f6fa"], [0.3, "#a9cdea"], [0.65, "#3f87c9"], [1, "#0d2f5e"]]
 FONT = "Inter, 'Segoe UI', 'Helvetica Neue', Arial, sans-serif"
 
+_TITLE_FONT = {"size": 12, "color": MUTED}
 _AXIS = {
     "gridcolor": GRID,
     "linecolor": PALE,
@@ -20,7 +21,7 @@ _AXIS = {
     "ticks": "",
     "ticklabelstandoff": 4,
     "tickfont": {"color": MUTED},
-    "title": {"font": {"size": 12, "color": MUTED}, "standoff": 8},
+    "title": {"font": _TITLE_FONT, "standoff": 8},
 }
 TEMPLATE: dict[str, Any] = {
     "layout": {
@@ -33,7 +34,7 @@ TEMPLATE: dict[str, Any] = {
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
         "hoverlabel": {"bgcolor": "white", "bordercolor": PALE, "font": {"color": INK}, "namelength": 60},
         "modebar": {"bgcolor": "rgba(255,255,255,0.85)", "color": PALE, "activecolor": INK},
-        "xaxis": _AXIS | {"showline": True, "zeroline": False},
+        "xaxis": _AXIS | {"showline": True, "zeroline": False, "title": {"font": _TITLE_FONT}},
         "yaxis": _AXIS,
     }
 }
@@ -49,10 +50,14 @@ def faded(hex_colour: str, opacity: float) -> str:
     return f"rgba({red},{green},{blue},{opacity})"
 
 
+def symbol(unit: str) -> str:
+    """A stored unit as people write it. A pure number has none."""
+    return {"degC": "°C", "uV": "µV", "1": ""}.get(unit, unit)
+
+
 def titled(name: str, unit: str) -> str:
-    """A name with its unit, for an axis or a column. A pure number has none."""
-    unit = {"degC": "°C", "1": ""}.get(unit, unit)
-    return f"{name} ({unit})" if unit else name
+    """A name with its unit, for an axis or a column."""
+    return f"{name} ({symbol(unit)})" if symbol(unit) else name
 
 
 def axis(name: str, unit: str = "", **settings: Any) -> dict[str, Any]:

@@ -68,9 +68,8 @@ def test_text_that_looks_like_markup_stays_text(browser, tmp_path):
         text, text, [Tile(text, text, text, text)], [text], [Section(text, items, text)], [text], text
     )
     browser.open(write_page(page, tmp_path / "page.html"))
-    for (
-        place
-    ) in "h1 h2 h3 nav>a .badge .label .notice .caption th td .text .legendtext .ytitle .bartext".split():
+    places = "h1 h2 h3 nav>a .badge .label .notice .caption th td p.text .legendtext .ytitle .bartext"
+    for place in places.split():
         assert browser.evaluate(f"document.querySelector('{place}').textContent") == text, place
     assert browser.evaluate(f"{PLOTS}[1].querySelector('.ytick').textContent") == text
     browser.evaluate(f"Plotly.Fx.hover({PLOTS}[1], {{xval: 1, yval: 0}})")

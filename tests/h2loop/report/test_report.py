@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 import pytest
 from made_results import HYDROGEN, made_hybrid, made_result
-from small_hybrid import write_demand
+from small_hybrid import small_hybrid, write_demand
 
 from h2loop.report import report, series
 from h2loop.report.decimation import peak_rows
@@ -121,6 +121,20 @@ def test_a_thirsty_plant_shows_against_the_reduced_model(tmp_path, monkeypatch, 
     assert points["y"] == pytest.approx([100 * kw / (120 * 1.1 * HYDROGEN(kw)) for kw in (20, 40)])
     assert found["Time at each load"][None]["y"][[8, 16]] == pytest.approx([62.5, 37.5])
     assert found["Stacks on and off"][""]["z"].sum(axis=1).tolist() == [100, 60]
+
+
+def test_a_real_run_has_every_part_and_its_profile_is_safe_from_an_export(cli, tmp_path):
+    assert cli("run", small_hybrid(tmp_path), "-o", "demand.h5").exit_code == 0
+    found = plots(report(tmp_path / "demand.h5"))
+    split = {name: trace["y"][1:] for name, trace in found["Power split"].items()}
+    assert split["Stacks"] + split["Battery"] == pytest.approx(split["Demand"], abs=1e-4)
+    assert list(found["Temperatures"]) == ["Stack 1", "Stack 2", "Stack 3", "Battery"]
+    assert {
+        "Cost by term",
+        "Time taken by each decision",
+        "Error in the SOC that the controller predicted",
+    } < set(found)
+    assert "input of the run" in cli("export", "demand.h5", "--to", "csv").stderr
 
 
 def test_predictions_are_judged_at_the_time_that_they_are_for(tmp_path):

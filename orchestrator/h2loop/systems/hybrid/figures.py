@@ -9,7 +9,7 @@ from h2ems.arrays import Floats
 from h2ems.model import HybridModel
 from h2loop.report import theme
 from h2loop.report.page import Item, Section, Table
-from h2loop.report.series import Limit, Line, Panel, computed_line, row_blocks, signal_line
+from h2loop.report.series import Limit, Line, Panel, columns, computed_line, row_blocks, signal_line
 from h2loop.results.result import Result
 from h2loop.systems.hybrid.stack_figures import StackDuty
 from h2loop.systems.hybrid.stored import DEMAND, DUMPED, STORAGE_POWER, UNSERVED, stack_names, stored_model
@@ -51,8 +51,8 @@ def predictions(result: Result) -> list[Item]:
 
     def hydrogen_kg_per_s(rows: slice) -> Floats:
         flow_g_per_s = np.zeros(rows.stop - rows.start)
-        for name, stack in zip(stack_names(len(model.stacks)), model.stacks, strict=True):
-            power_kw, on = result.read([f"{name}/power", f"{name}/on"], rows).T
+        signals = (columns(result, _of_stacks(model, signal), rows) for signal in ("power", "on"))
+        for stack, power_kw, on in zip(model.stacks, *signals, strict=True):
             flow_g_per_s += stack.hydrogen_g_per_s(power_kw) * (on > 0.5)
         return flow_g_per_s / 1000
 
@@ -73,7 +73,7 @@ def predictions(result: Result) -> list[Item]:
             for panel, (plant, reduced) in zip(panels, ends, strict=True)
         ],
         caption="The reduced model is fed the plant's power and is never corrected, so its errors add up. "
-        "`h2loop validate` tests each approximation.",
+        "The validate command tests each approximation.",
     )
     return [*_prediction_errors(result), *panels, table]
 
@@ -116,7 +116,7 @@ def _temperatures(result: Result, model: HybridModel) -> list[Panel]:
     names = [name for name in _of_stacks(model, "temperature") if name in result]
 
     def extreme(pick: np.ufunc) -> Callable[[slice], Floats]:
-        return lambda rows: reduce(pick, (result.read([name], rows)[:, 0] for name in names))
+        return lambda rows: reduce(pick, columns(result, names, rows))
 
     if len(names) <= len(theme.SERIES):
         lines = [
@@ -164,6 +164,8 @@ def _prediction_errors(result: Result) -> list[Panel]:
         if (known := np.isfinite(error)).any():
             lines.append(Line(name, time_s[known], 100 * error[known]))
     caption = "Predicted minus actual, drawn at the time of the decision."
+    if len(lines) == 1:  # which has no legend
+        caption = f"{lines[0].name}. {caption}"
     panel = Panel(
         "Error in the SOC that the controller predicted", "SOC error", "% of capacity", lines, caption=caption
     )

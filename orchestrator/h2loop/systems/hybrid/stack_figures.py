@@ -11,11 +11,11 @@ from h2ems.model import HYDROGEN_LHV_KJ_PER_G, HybridModel, StackGroup
 from h2loop.report import theme
 from h2loop.report.decimation import bin_edges
 from h2loop.report.page import Figure, Table
-from h2loop.report.series import HeatMap, Panel, row_blocks
+from h2loop.report.series import HeatMap, Panel, columns, row_blocks
 from h2loop.results.result import Result
 from h2loop.systems.hybrid.stored import stack_names
 
-MAP_ROWS, MAP_COLUMNS = 50, 2000
+MAP_ROWS, MAP_COLUMNS = 50, 1000  # no more columns than pixels, or a peak could fall between them
 _GRID = 100  # operating points within a hundredth of rated power and of full efficiency are drawn as one
 _LOAD_BINS = 20
 _KJ_PER_KG = 1000 * HYDROGEN_LHV_KJ_PER_G
@@ -38,14 +38,16 @@ class StackDuty:
         self._load_steps = np.zeros(_LOAD_BINS)
         self._totals = np.zeros((len(self._names), 4))  # steps on, starts, kJ and kg
         groups = [number for number, group in enumerate(model.groups) for _ in range(group.count)]
-        for index, group in enumerate(groups):
-            for rows in row_blocks(result, first=1):
-                self._add(index, group, rows)
+        signals = [f"{name}/{signal}" for name in self._names for signal in ("power", "on", "hydrogen")]
+        for rows in row_blocks(result, first=1):
+            read = columns(result, signals, slice(rows.start - 1, rows.stop))
+            for index, group in enumerate(groups):
+                self._add(index, group, rows, next(read)[1:], next(read) > 0.5, np.diff(next(read)))
 
-    def _add(self, index: int, group: int, rows: slice) -> None:
-        signals = [f"{self._names[index]}/{signal}" for signal in ("power", "on", "hydrogen")]
-        span = self._result.read(signals, slice(rows.start - 1, rows.stop))
-        power_kw, was_on, used_kg = span[1:, 0], span[:, 1] > 0.5, np.diff(span[:, 2])
+    def _add(
+        self, index: int, group: int, rows: slice, power_kw: Floats, was_on: np.ndarray, used_kg: Floats
+    ) -> None:
+        """`was_on` starts one row before `rows`."""
         on, given_kj = was_on[1:], power_kw * self._result.step_s
         self._totals[index] += on.sum(), (on & ~was_on[:-1]).sum(), given_kj.sum(), used_kg.sum()
 
@@ -70,7 +72,7 @@ class StackDuty:
         names = [f"{a + 1}" if b == a + 1 else f"{a + 1}–{b}" for a, b in pairwise(self._bands)]
         edges_s, height = (
             self._edges.astype(float) * self._result.step_s,
-            92 + min(max(14 * len(names), 36), 320),
+            98 + min(max(14 * len(names), 36), 320),
         )
         shared = self._edges[1] > 1 or self._bands[1] > 1
         power = HeatMap(names, edges_s, self._peak_kw, (0, float(self._model.rated_power_kw.max())))
