@@ -4,7 +4,7 @@ import numpy as np
 
 from h2ems.control import Decision, Memory
 from h2ems.mission import Mission, Observation
-from h2ems.sizing.pontryagin import Extremals, follow, trace
+from h2ems.sizing.pontryagin import Extremals, follow, trace, warm_up
 from h2ems.sizing.technology import cycle_of, technology_of
 
 
@@ -19,13 +19,15 @@ class Pontryagin:
             raise ValueError(f"reserve is a share from 0 to below 1, not {reserve!r}")
         self._reserve = reserve
         self.memory: Memory = {}
+        warm_up()
 
     def reset(self, mission: Mission) -> None:
         if len(mission.model.groups) > 1:
             raise ValueError("it drives one group of identical stacks. Choose another controller")
         self._mission, self.memory = mission, {}
         self._fuel_cell_kw = float(mission.model.rated_power_kw.sum())
-        self._battery_kwh = 1 / mission.model.storage.soc_per_kwh  # any size will do: it only sets the units
+        # Any size will do: it only sets the units of the battery's curve.
+        self._battery_kwh = 1 / mission.model.storage.soc_per_kwh
         self._extremals: Extremals | None = None
 
     def step(self, observation: Observation) -> Decision:

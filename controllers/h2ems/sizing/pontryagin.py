@@ -102,6 +102,14 @@ def follow(
     return power_kw, soc
 
 
+def warm_up() -> None:
+    """Load the kernels, so that no decision's time includes that."""
+    line = np.array([-1.0, 1.0])
+    technology = Technology((0.0, 1.0, 1.0), 0.0, 0.0, line, line, 0.0, 1.0, 0.5, 1.0)
+    cycle = Cycle(line, line, 1.0)
+    follow(technology, cycle, trace(technology, cycle, 1.0, 1.0, 1.0), 1.0, 1.0, 0, 1, 0.5)
+
+
 @kernel
 def _c_rate(technology: Technology, kw_per_kwh: float) -> float:
     nodes, rates = technology.kw_per_kwh, technology.c_rate

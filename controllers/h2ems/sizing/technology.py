@@ -48,8 +48,11 @@ def technology_of(
     """From the first group of stacks, and a battery of `battery_kwh` whose power lies within `limits_kw`."""
     stack, response = model.groups[0], model.storage.response
     curve, rated_kw = stack.hydrogen_g_per_s, stack.rated_power_kw
-    if not isinstance(curve, Quadratic) or response is None:
-        raise ValueError("this needs a battery, probed from its FMU, and a quadratic hydrogen curve")
+    if response is None:
+        raise ValueError("this needs a storage that was probed from its FMU")
+    if not isinstance(curve, Quadratic):
+        loads_kw = rated_kw * np.linspace(0.1, 1, 19)
+        curve = fitting.fit_quadratic(loads_kw, curve(loads_kw))
     power_kw = np.linspace(*limits_kw, NODES)
     return Technology(
         (curve.constant / rated_kw, float(curve.linear), curve.square * rated_kw),

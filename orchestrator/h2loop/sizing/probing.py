@@ -6,11 +6,11 @@ import numpy as np
 
 from h2ems.sizing.technology import Technology, planned_range, technology_of
 from h2loop.errors import InputError
-from h2loop.mounting import fmu_record
+from h2loop.mounting import catalogued, fmu_record
 from h2loop.systems.hybrid.mounts import Mounts
 from h2loop.systems.hybrid.probing import probe_storage
 from h2loop.systems.hybrid.reduction import reduced_model
-from h2loop.systems.hybrid.schema import HybridScenario
+from h2loop.systems.hybrid.schema import HybridScenario, ReducedStorage
 
 if TYPE_CHECKING:
     from h2loop.compilers import Compiler
@@ -23,6 +23,11 @@ def probed_technology(
 ) -> tuple[Technology, dict[str, Any]]:
     """Also returns a record of the FMUs. It loads them, so it belongs in a supervised process."""
     battery, reserve = scenario.battery, scenario.sizing.reserve
+    if (bundled := catalogued(battery, "battery", "storage")) and bundled.reduced_form == "table":
+        raise InputError(
+            f"{scenario.name}: battery.model: the sizing's losses and lives are those of a battery, "
+            f"not of a {battery.model}. `h2loop sweep` can vary its size."
+        )
     unlimited_kw = UNLIMITED_KW_PER_KWH * battery.energy_kwh
     storage = Mounts(_with_power(scenario, unlimited_kw), compiler).storage
     if not storage.has("capacity"):
@@ -41,12 +46,12 @@ def probed_technology(
     widest = _with_power(scenario, max(-limits_kw[0], limits_kw[1]))
     mounts = Mounts(widest, compiler)
     model = reduced_model(widest, mounts, np.array(limits_kw), with_plant=True)
-    try:
-        technology = technology_of(model, battery.energy_kwh, limits_kw, battery.soc_initial, reserve)
-    except ValueError:
+    technology = technology_of(model, battery.energy_kwh, limits_kw, battery.soc_initial, reserve)
+    if not scenario.sizing.whole_stacks(scenario.stack_count) and not mounts.stack(0).has("rated_power"):
         raise InputError(
-            f"battery.model: the sizing's losses and lives are a battery's, and '{battery.model}' is not one."
-        ) from None
+            "stacks.0.ports: map 'rated_power' to a parameter of the FMU, so that it can be resized, "
+            "or give sizing.stack_count to vary only the number of stacks."
+        )
     if technology.hydrogen[1] + technology.hydrogen[2] <= 0:
         raise InputError(
             "stacks.0.reduced.hydrogen_g_per_s: the flow must grow with power. Add a term for it."
@@ -55,5 +60,5 @@ def probed_technology(
 
 
 def _with_power(scenario: HybridScenario, power_kw: float) -> HybridScenario:
-    battery = scenario.battery.model_copy(update={"max_power_kw": power_kw})
+    battery = scenario.battery.model_copy(update={"max_power_kw": power_kw, "reduced": ReducedStorage()})
     return scenario.model_copy(update={"battery": battery, "stacks": scenario.stacks[:1]})

@@ -56,6 +56,8 @@ def _stacks(stacks: Stacks, table: dict[str, Any], design: Design) -> dict[str, 
         table["cells"] = max(1, round(stacks.cells * factor))
     if given := stacks.reduced.hydrogen_g_per_s:
         table["reduced"]["hydrogen_g_per_s"] = [c * factor ** (1 - power) for power, c in enumerate(given)]
+    if stacks.reduced.efficiency and factor != 1:  # its points are at another rating's powers
+        del table["reduced"]["efficiency"]
     return table
 
 

@@ -123,11 +123,10 @@ def search(
     sizes, duty, ageing = archive.sizes, estimator.duty(archive.sizes), estimator.ageing
     distances_km = [cycle.distance_km for cycle in records.cycles]
     distance_km = sum(np.nan if km is None else km for km in distances_km) or np.nan
+    stacks = np.round(sizes[:, 0] / stack_kw) if stack_kw else np.full(len(sizes), scenario.stacks[0].count)
     with np.errstate(divide="ignore"):
         columns = (
-            np.round(sizes[:, 0] / stack_kw).astype(int)
-            if stack_kw
-            else np.full(len(sizes), _count(scenario)),
+            stacks.astype(int),
             *sizes.T,
             duty.hydrogen_kg,
             100 * duty.hydrogen_kg / distance_km,
@@ -152,16 +151,12 @@ def search(
     )
 
 
-def _count(scenario: HybridScenario) -> int:
-    return scenario.stacks[0].count
-
-
 def _ranges(scenario: HybridScenario) -> dict[str, tuple[float, float]]:
     """The fuel cell's, the battery's capacity and its power, each under its key."""
     settings, battery, stack_kw = scenario.sizing, scenario.battery, scenario.stacks[0].rated_power_kw
     total_kw = sum(group.count * group.rated_power_kw for group in scenario.stacks)
     ranges: dict[str, tuple[float, float]] = {}
-    if settings.stack_count or (scenario.stack_count > 1 and not settings.fuel_cell_kw):
+    if settings.whole_stacks(scenario.stack_count):
         ranges["stack_count"] = settings.stack_count or (1, min(round(2 * total_kw / stack_kw), MAX_STACKS))
     else:
         ranges["fuel_cell_kw"] = settings.fuel_cell_kw or (total_kw / 10, 2 * total_kw)

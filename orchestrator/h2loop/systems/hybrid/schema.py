@@ -17,6 +17,7 @@ from h2loop.scenario.base import (
 )
 from h2loop.scenario.plant_model import PlantModel
 from h2loop.systems.hybrid.schema_points import CurveSource, PlanSettings
+from h2loop.systems.hybrid.sizing import SizingSettings
 from h2loop.systems.hybrid.tolerances import ValidationSettings
 
 MAX_STACKS = 1000
@@ -237,6 +238,7 @@ class HybridScenario(Scenario):
     events: list[Event] = Field(default_factory=list)
     plan: PlanSettings = Field(default_factory=PlanSettings)
     validation: ValidationSettings = Field(default_factory=ValidationSettings)
+    sizing: SizingSettings = Field(default_factory=SizingSettings)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -92,3 +92,7 @@ class SizingSettings(Section):
                 "give this or fuel_cell_kw, not both. `--set sizing.fuel_cell_kw=` removes that",
             )
         return self
+
+    def whole_stacks(self, scenario_count: int) -> bool:
+        """Whether the search varies the number of stacks, rather than their rating."""
+        return bool(self.stack_count or (scenario_count > 1 and not self.fuel_cell_kw))
