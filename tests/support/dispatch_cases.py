@@ -20,7 +20,9 @@ def stack_group(count, rated_kw, start_stop_uv=13.79, thirst=1.0, **fields):
 
 
 def battery(energy_kwh, max_power_kw, soc_range=(0.2, 0.9), soc_final=(0.5, 0.9)):
-    return Storage(1 / energy_kwh, max_power_kw, soc_range, soc_final, Quadratic(0, 1.6e-6, 1.3e-6 / energy_kwh))
+    return Storage(
+        1 / energy_kwh, max_power_kw, soc_range, soc_final, Quadratic(0, 1.6e-6, 1.3e-6 / energy_kwh)
+    )
 
 
 def bus_demand_kw(steps, seed=0):
@@ -68,7 +70,17 @@ def ship_problem(stacks=10, steps=3600, seed=0, hold_s=100.0, **settings):
     return _problem(model, ship_demand_kw(steps, seed) * scale, running, 750.0, hold_s=hold_s, **settings)
 
 
-FEATURES = ("plain", "tight_soc", "tight_power", "mixed", "min_power", "ramp", "collective", "margin", "limits")
+FEATURES = (
+    "plain",
+    "tight_soc",
+    "tight_power",
+    "mixed",
+    "min_power",
+    "ramp",
+    "collective",
+    "margin",
+    "limits",
+)
 
 
 def small_problem(seed, feature="plain"):
@@ -84,7 +96,10 @@ def small_problem(seed, feature="plain"):
     elif feature == "tight_power":
         storage = replace(storage, max_power_kw=rng.uniform(20, 45))
     elif feature == "mixed" or (feature == "collective" and seed % 2):
-        groups = (stack_group(2, 70.0, start_stop_uv), stack_group(1, rng.uniform(40, 120), start_stop_uv, 1.1))
+        groups = (
+            stack_group(2, 70.0, start_stop_uv),
+            stack_group(1, rng.uniform(40, 120), start_stop_uv, 1.1),
+        )
     elif feature == "min_power":
         groups = (replace(groups[0], min_power_kw=rng.uniform(4, 30)),)
     elif feature == "ramp":

@@ -1,4 +1,4 @@
-"""Model predictive control: at each macro step, the MIQP from the plant's present state to the mission's end."""
+"""Model predictive control: at each macro step, the MIQP from the plant's state to the mission's end."""
 
 import math
 from dataclasses import fields

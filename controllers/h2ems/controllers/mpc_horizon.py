@@ -7,7 +7,7 @@ import numpy as np
 
 from h2ems.arrays import Bools, Floats, Ints
 from h2ems.controllers.mpc_estimates import Outlook
-from h2ems.controllers.mpc_plant import StorageLosses, as_quadratic, warming_kw
+from h2ems.controllers.mpc_plant import StorageLosses, warming_kw
 from h2ems.curves import Quadratic
 from h2ems.dispatch.course import Course, Stacks
 from h2ems.dispatch.holds import bridged, feasible_steps, longest_hold_steps, steady_steps
@@ -15,7 +15,7 @@ from h2ems.mission import Mission, Observation
 
 MAX_LOOKAHEAD_STEPS = 7200  # so that a solve costs the same however long the mission
 TAIL_BLOCKS = 4  # for the rest of the mission, beyond the forecast
-SOC_MARGIN = 0.002  # kept from the SOC range; half of it from the final window
+SOC_MARGIN = 0.002  # kept from the ends of the SOC range; half of it is the play at the final window
 SOC_MISS = 0.002  # a miss of the SOC limits by this much is as dear as a start
 RECOVERY_S = 120.0  # an SOC outside its margin is brought back over this time
 LIMIT_LEVELS = 10  # in which a warming stack's limit is foreseen; each costs the search a table
@@ -59,7 +59,7 @@ class Horizon:
         model, settings, step_s = mission.model, mission.settings, mission.step_s
         self._mission, self._storage, self._samples = mission, model.storage, samples
         stacks = self.stacks = Stacks(
-            as_quadratic(model), settings.threshold_margin, settings.stack_control == "collective"
+            model, settings.threshold_margin, settings.stack_control == "collective"
         )
         self._response_steps = math.ceil(max(g.start_s + 3 * g.lag_s for g in model.groups) / step_s)
         shortest = longest_hold_steps(mission) + self._response_steps
@@ -105,7 +105,9 @@ class Horizon:
         # The plant dumps braking power only when the storage is full. Elsewhere it is a gain, not a choice.
         forced_kw = np.minimum(sample_kw, 0.0) * (soc[lasts] < self._storage.soc_range[1] - 5 * SOC_MARGIN)
         hidden_kj = np.cumsum(-lost_kj - forced_kw * sample_s)
-        low, high = self._soc_limits(now, ends[lasts] * mission.step_s)
+        gain_kj = ((total_kw - demand_kw) * seconds).sum() - lost_kj.sum()
+        heading = None if plan is None else now.soc + float(gain_kj) / stacks.kj_per_soc
+        low, high = self._soc_limits(now, ends[lasts] * mission.step_s, heading)
 
         limit_kw = self._stack_limits(now, edge_steps[:-1] * mission.step_s)
         least_kw, most_kw = np.maximum.reduceat(least_kw, firsts), np.minimum.reduceat(most_kw, firsts)
@@ -211,16 +213,20 @@ class Horizon:
         )
         return holds[firsts]
 
-    def _soc_limits(self, now: Situation, ahead_s: Floats) -> tuple[Floats, Floats]:
+    def _soc_limits(self, now: Situation, ahead_s: Floats, heading: float | None) -> tuple[Floats, Floats]:
+        """By sample. `heading` is the final SOC to which the last plan would now lead."""
         (lowest, highest), final, soc = self._storage.soc_range, self._storage.soc_final, now.soc
         margin = min(SOC_MARGIN, (highest - lowest) / 8)
         fading = np.maximum(1 - ahead_s / RECOVERY_S, 0.0)
         low = lowest + margin - max(lowest + margin - soc, 0.0) * fading
         high = highest - margin + max(soc - highest + margin, 0.0) * fading
-        inset = min(margin / 2, (final[1] - final[0]) / 2)
+        aim_low, aim_high = final[0] + min(margin, final[1] - final[0]) / 2, final[1]
+        if heading is not None:  # a plan that has drifted a little is not worth a correction
+            aim_low = min(aim_low, max(heading, aim_low - margin / 2))
+            aim_high = max(aim_high, min(heading, aim_high + margin / 2))
         # Energy is dear to make up late, so a doubtful forecast calls for a reserve.
         reserve = min(now.outlook.doubt_kw * ahead_s[-1] / self.stacks.kj_per_soc, (final[1] - final[0]) / 3)
-        low[-1], high[-1] = np.clip([final[0] + max(inset, reserve), final[1] - inset], low[-1], high[-1])
+        low[-1], high[-1] = np.clip([aim_low + reserve, aim_high], low[-1], high[-1])
         return low, high
 
     def _stack_limits(self, now: Situation, ahead_s: Floats) -> Floats:

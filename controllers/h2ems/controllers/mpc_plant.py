@@ -1,14 +1,11 @@
 """What the MPC expects of the plant beyond the MIQP's model: warm-up, lag and the storage's losses."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import map_coordinates
 
 from h2ems.arrays import Bools, Floats
-from h2ems.curves import Quadratic
-from h2ems.fitting import fit_quadratic
 from h2ems.mission import Observation
 from h2ems.model import HybridModel, StackGroup, Storage
 
@@ -31,18 +28,6 @@ def warming_kw(
         return np.full(len(ahead_s), limit_kw)  # a fault, which warmth will not cure
     heating_k_per_s = max(float(warm_up.heating_k_per_s(min(max(power_kw, stack.idle_kw), limit_kw))), 0.0)
     return warm_up.limit_kw(temperature_c + heating_k_per_s * ahead_s).clip(limit_kw, stack.rated_power_kw)
-
-
-def as_quadratic(model: HybridModel) -> HybridModel:
-    """The model with each table of operating points replaced by a convex fit."""
-
-    def fitted(group: StackGroup) -> StackGroup:
-        if isinstance(group.hydrogen_g_per_s, Quadratic):
-            return group
-        power_kw = np.linspace(0.05, 1, 96) * group.rated_power_kw
-        return replace(group, hydrogen_g_per_s=fit_quadratic(power_kw, group.hydrogen_g_per_s(power_kw)))
-
-    return replace(model, groups=tuple(map(fitted, model.groups)))
 
 
 class StorageLosses:

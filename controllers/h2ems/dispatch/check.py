@@ -78,8 +78,9 @@ def check_feasible(problem: Problem) -> None:
     if (short := demand_kw > stacks_kw + storage.max_power_kw + slack_kw).any():
         step = short.argmax()
         raise InfeasibleError(
-            f"At {step * step_s:g} s the demand of {demand_kw[step]:.5g} kW exceeds the {stacks_kw[step]:.5g} kW "
-            f"of the stacks and the {storage.max_power_kw:.5g} kW of the storage. Add stacks or storage power."
+            f"At {step * step_s:g} s the demand of {demand_kw[step]:.5g} kW exceeds the "
+            f"{stacks_kw[step]:.5g} kW of the stacks and the {storage.max_power_kw:.5g} kW of the storage. "
+            "Add stacks or storage power."
         )
     if (torn := least_kw > most_kw + slack_kw).any():
         raise InfeasibleError(

@@ -123,7 +123,7 @@ class Course:
         return bool((self.ramps_kw[0] < self.stacks.rated_kw).any())
 
     def thinned(self, count: int) -> Ints:
-        """The first blocks of about `count` equal stretches, with more where the storage could not bridge one."""
+        """The first blocks of about `count` equal stretches, and of more where power is tight."""
         firsts = np.arange(0, self.blocks, -(-self.blocks // max(count, 1)))
         served_kj = np.add.reduceat(self.demand_kw.clip(0) * self.seconds, self.edges[:-1])
         return bridged(firsts, served_kj, self.block_s, self.least_kw, self.most_kw, self.blocks)

@@ -41,7 +41,8 @@ def solve_fast(problem: Problem) -> Schedule:
     if best is None:
         raise SolverError(
             "No schedule was found that keeps the SOC and the storage's power within limits, given the "
-            "stacks' minimum power, ramp and hold. Shorten hold_s, widen the SOC limits, or add storage power."
+            "stacks' minimum power, ramp and hold. Shorten hold_s, widen the SOC limits, or add storage "
+            "power."
         )
     return Schedule.from_holds(problem, best.power_kw, best.on, best.storage_kw, lower)
 
@@ -138,7 +139,7 @@ class _Planner:
         return search.best.prices
 
     def _blocks(self, count: int) -> Ints:
-        """Where the search may move: at even steps, as limits change, and anywhere near the best switches."""
+        """Where the search may move: at even steps, as limits change, and near the best switches."""
         course, count = self.course, round(count * self.length)
         firsts = np.union1d(course.thinned(count), np.searchsorted(course.edges, self.fleet.epoch_starts))
         if self.best is not None:
