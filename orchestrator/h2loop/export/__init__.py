@@ -46,14 +46,13 @@ def export(
     to = _format(to, None if output is None else Path(output))
     path = Path(source) if isinstance(source, str | PathLike) else None
     subject = kinds.load(path) if path else source
-    inputs = []
+    inputs = [path]
     if isinstance(subject, Result):
-        path = path or subject.path
-        inputs = [Path(file["path"]) for file in subject.provenance["files"].values()]
+        inputs += [subject.path, *(Path(file["path"]) for file in subject.provenance["files"].values())]
     if output is None:
-        output = (path or Path(type(subject).__name__.lower())).with_suffix(f".{to}")
+        output = kinds.default_output(path, subject, f".{to}")
     output, write = Path(output), FORMATS[to]
-    kinds.check_output(output, [path, *inputs])
+    kinds.check_output(output, inputs)
     if to == "csv":
         separator, decimal = _dialect(separator, decimal, output)
         write = partial(delimited.write, separator=separator, decimal=decimal)

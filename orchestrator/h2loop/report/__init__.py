@@ -17,7 +17,7 @@ __all__ = ["report"]
 
 
 def report(source: object, output: str | PathLike[str] | None = None, **reading: Any) -> Path:
-    """Write a report, by default beside its source, and return its path.
+    """Write a report, by default beside the file given or else in this folder, and return its path.
 
     `source` is a file, what an h2loop function returned, or a list of results to compare. For a profile
     file, `reading` holds the arguments of `profile`, such as `column` and `unit`.
@@ -27,8 +27,7 @@ def report(source: object, output: str | PathLike[str] | None = None, **reading:
     subject = _subject(sources, {key: value for key, value in reading.items() if value is not None})
     module = kinds.module_of(subject)
     if output is None:
-        first = paths[0] if paths[0] and len(paths) == 1 else Path(type(subject).__name__.lower())
-        output = first.with_suffix(".html")
+        output = kinds.default_output(paths[0] if len(paths) == 1 else None, subject, ".html")
     kinds.check_output(Path(output), paths)
     if Path(output).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{output}: a report is a web page. Give a name that ends in .html.")

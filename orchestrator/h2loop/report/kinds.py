@@ -9,6 +9,7 @@ A kind's module has:
 None of them may run or import anything that a file names.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import import_module
@@ -69,6 +70,14 @@ def module_of(subject: object) -> ModuleType:
             return import_module(kind.module)
     known = ", ".join(dict.fromkeys(kind.subject for kind in KINDS.values()))
     raise InputError(f"Give a file's path, or one of: {known}. This is of type {names[0]}.")
+
+
+def default_output(path: Path | None, subject: object, suffix: str) -> Path:
+    """Beside a file that was named. Else in this folder, since an object's file may be a temporary one."""
+    if path:
+        return path.with_suffix(suffix)
+    name = str(getattr(subject, "name", "") or type(subject).__name__.lower())
+    return Path(re.sub(r"[^\w-]+", "_", name)[:100] + suffix)
 
 
 def check_output(output: Path, sources: Sequence[Path | None]) -> None:

@@ -18,6 +18,11 @@ from h2loop.results.content import SignalInfo
 from h2loop.studies.comparison import compare
 
 
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.fixture
 def result(tmp_path, monkeypatch):
     monkeypatch.setattr(resampling, "BLOCK_VALUES", 100)  # several blocks
@@ -149,6 +154,12 @@ def test_the_command_resamples_and_conserves_energy(cli, result):
     time_s, power_kw = pd.read_csv(json.loads(done.stdout)["output"]).to_numpy().T
     assert time_s.tolist() == [0, 0.7, 1.4, 2.1, 2.5]
     assert power_kw[1:] @ np.diff(time_s) == pytest.approx(0.1 * result["demand/power"][1:].sum())
+
+
+def test_the_default_file_is_beside_a_path_and_here_for_an_object(tmp_path):
+    made = made_result(tmp_path / "runs" / "r.h5", {SignalInfo("a/x", "m", ""): np.zeros(2)}, name="../v1.2")
+    assert export(made.path, to="csv") == tmp_path / "runs" / "r.csv"
+    assert export(made, to="csv").absolute() == tmp_path / "_v1_2.csv"
 
 
 def test_a_comparison_is_a_table(result, tmp_path):

@@ -16,6 +16,11 @@ PAUSE = "new Promise(done => setTimeout(done, 100))"
 MARKUP = '</script><!--<img src=x onerror="hit=1"><a href="x">é</a><b>&amp; %{y} $x$'
 
 
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.fixture(scope="module")
 def browser():
     with chromium() as started:
@@ -33,7 +38,7 @@ def eventually(browser, script, holds):
 def test_a_run_is_drawn_offline_and_zooms_as_one(browser, tmp_path):
     steps = np.arange(201)
     stack_kw = np.array([25 + 10 * np.sin(steps / 20), 30.0 * (steps > 80)])
-    browser.open(report(made_hybrid(tmp_path / "été 1.h5", stack_kw, 50 + 30 * np.sin(steps / 5))))
+    browser.open(report(made_hybrid(tmp_path / "été 1.h5", stack_kw, 50 + 30 * np.sin(steps / 5)).path))
     marks = browser.evaluate(
         f"""{PLOTS}.map(p => [...p.querySelectorAll('.cartesianlayer :is(.js-line, .point, .hm image)')]
             .filter(mark => mark.getBoundingClientRect().width > 1).length)"""

@@ -22,6 +22,11 @@ from h2loop.results.content import OUTCOMES, SignalInfo
 MB = 1e6
 
 
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 def plots(path):
     """Each figure's traces by its title, with arrays decoded."""
 
