@@ -64,10 +64,9 @@ class Result:
     @cached_property
     def signals(self) -> dict[str, SignalInfo]:
         with self._open() as file:
-            found = {name: file["signals"][name].attrs for name in json.loads(file["signal_order"][()])}
-            return {
-                name: SignalInfo(name, a["unit"], a["description"], a["kind"]) for name, a in found.items()
-            }
+            # One at a time, since each open dataset holds a cache.
+            found = ((name, file["signals"][name].attrs) for name in json.loads(file["signal_order"][()]))
+            return {name: SignalInfo(name, a["unit"], a["description"], a["kind"]) for name, a in found}
 
     @property
     def log(self) -> str:
