@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 # Keys in which results may differ and still be of one mission on one plant.
 _NOT_MISSION = ("name", "description", "controller.", "forecast.", "seed", "time.step_timeout_s")
 _SOC_SLACK = 0.005
+_TIE = 1e-5  # of the cost: closer totals differ only by the solvers' tolerances
 
 
 @dataclass(frozen=True)
@@ -54,14 +55,20 @@ class Comparison:
 
     @property
     def best(self) -> str | None:
-        """The label with the lowest corrected total, of those that are not flagged."""
+        """The first of `lowest`."""
+        return next(iter(self.lowest), None)
+
+    @property
+    def lowest(self) -> list[str]:
+        """The labels that share the lowest corrected total, of those that are not flagged."""
         flags = self.flags
         costs = {
             label: cost.get("corrected", cost["total"])
             for label, summary in self.summaries.items()
             if label not in flags and (cost := summary.get("cost"))
         }
-        return min(costs, key=costs.__getitem__, default=None)
+        least = min(costs.values(), default=0.0)
+        return [label for label, cost in costs.items() if cost <= least + _TIE * abs(least)]
 
     @property
     def warnings(self) -> list[str]:
@@ -79,6 +86,7 @@ class Comparison:
         return {
             "status": "failed" if self.errors else "complete",
             "best": self.best,
+            "lowest": self.lowest,
             "results": results,
             "flags": self.flags,
             "warnings": self.warnings,

@@ -84,8 +84,8 @@ def test_result_files_of_different_missions_draw_a_warning(kept, cli, tmp_path):
     assert "fuzzy is not" not in done.stdout
 
 
-def test_a_file_given_twice_gets_two_labels(kept):
-    assert compare(*[kept[0] / "runs" / "rules.h5"] * 2).labels == ("rules", "rules 2")
+def test_a_file_given_twice_gets_two_labels_and_ties(kept):
+    assert compare(*[kept[0] / "runs" / "rules.h5"] * 2).lowest == ["rules", "rules 2"]
 
 
 @pytest.mark.parametrize(

@@ -119,8 +119,9 @@ def _print(comparison: "Comparison") -> None:
     for heading, rows in (("Cost", costs), ("Figure", figures)):
         if rows:
             print_table((heading, *header), [(title, *map(row.get, labels)) for title, row in rows.items()])
-    if best := comparison.best:
-        click.echo(f"Lowest corrected total{' of the unmarked columns' if flags else ''}: {best}")
+    if lowest := comparison.lowest:
+        among, tie = " of the unmarked columns" if flags else "", " (a tie)" if len(lowest) > 1 else ""
+        click.echo(f"Lowest corrected total{among}: {', '.join(lowest)}{tie}")
     for warning in comparison.warnings:
         click.secho(f"Warning: {warning}", fg="yellow")
     for name, error in comparison.errors.items():
