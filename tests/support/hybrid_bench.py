@@ -1,4 +1,4 @@
-"""A small Python plant for testing the MPC: lagging stacks that warm up and trip, and a battery with I²R loss."""
+"""A small plant for testing the MPC: lagging stacks that warm up and trip, and a battery with I²R loss."""
 
 from dataclasses import dataclass, replace
 from functools import partial

@@ -143,7 +143,7 @@ class Horizon:
         ahead = plan.steps[:-1] - plan.steps[1] - self._response_steps
         ahead_s = np.maximum(ahead, 0) * self._mission.step_s * WARMING_TRUST
         due = ~plan.on[0] & plan.on.any(axis=0) & (observation.stack_limit_kw < stacks.rated_kw)
-        for number in np.flatnonzero(due):
+        for number in np.flatnonzero(due).tolist():
             limit_kw = warming_kw(stacks.model.stacks[number], observation, number, 0.0, ahead_s)
             due[number] = (plan.power_kw[:, number] > limit_kw + 1e-6).any() and limit_kw[0] >= stacks.min_kw[
                 number
@@ -157,7 +157,7 @@ class Horizon:
         return np.where(usable, limit_kw / rated_kw, 1.0).min(axis=1) * (usable @ rated_kw)
 
     def _power_range(self, now: Situation, demand_kw: Floats) -> tuple[Floats, Floats]:
-        """The stacks' least and most total power. A need is brought forward by the time they take to respond."""
+        """The stacks' least and most total power. A need is brought forward by their time to respond."""
         observation, storage = now.observation, self._storage
         discharge_kw, charge_kw = np.full((2, len(demand_kw)), float(storage.max_power_kw))
         # Limits that come of an empty or a full storage pass. Others are taken to last.
@@ -234,7 +234,7 @@ class Horizon:
         observation, stacks = now.observation, self.stacks
         present_kw = np.clip(observation.stack_limit_kw, 0, stacks.rated_kw)
         limit_kw = np.tile(present_kw, (len(ahead_s), 1))
-        for number in np.flatnonzero((present_kw < stacks.rated_kw) & (present_kw > 0)):
+        for number in np.flatnonzero((present_kw < stacks.rated_kw) & (present_kw > 0)).tolist():
             warm_kw = warming_kw(
                 stacks.model.stacks[number], observation, number, now.power_kw[number], ahead_s
             )

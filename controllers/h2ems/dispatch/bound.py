@@ -8,7 +8,7 @@ from h2ems.dispatch.lattice import NONE_CLOSED, Lattice, Sweep
 from h2ems.dispatch.sweeps import close_cells
 
 # Prices at which to probe, as multiples of the hydrogen in a kJ: added to the best so far, and on their own.
-NEAR_PROBES = (0.0, -0.1, 0.1, -0.4, 0.4, -1.5, 1.5)
+NEAR_PROBES = (0.0, -0.1, 0.1, -0.2, 0.2, -0.4, 0.4, -1.5, 1.5)
 FLAT_PROBES = (0.0, 0.7, 1.05, 1.4, 2.2, -1.0, -3.0, 6.0, -30.0, 30.0, -1000.0, 1000.0)
 SMOOTHING = 0.6  # how far each new set of prices stays with the best so far
 
@@ -101,9 +101,9 @@ class Bound:
             )
             self._closed[..., [0, -1]] = True
         self._ceiling = min(self._ceiling, ceiling)
-        per_kj = lattice.course.stacks.per_kj * stretch
-        probes = [base + offset * per_kj for offset in NEAR_PROBES]
-        for prices in probes + [np.full(len(base), price * per_kj) for price in FLAT_PROBES]:
+        per_kj = lattice.course.stacks.per_kj
+        probes = [base + offset * stretch * per_kj for offset in NEAR_PROBES]
+        for prices in probes + [np.full(len(base), price * stretch**0.2 * per_kj) for price in FLAT_PROBES]:
             sweep = self.try_prices(prices)
             if self.value >= self._ceiling:
                 return

@@ -34,7 +34,7 @@ def check_schedule(problem: Problem, schedule: Schedule) -> None:
     require(power_kw <= on * limit_kw + slack_kw, "a stack is above its limit")
     require(~on | (limit_kw > 0), "a tripped stack is on")
     change_kw = np.diff(power_kw, axis=0, prepend=problem.power_initial_kw[None])
-    hold_s = problem.hold_steps * problem.step_s
+    hold_s = problem.hold_steps.astype(float) * problem.step_s
     rise_kw, fall_kw = ramp_limits_kw(model, hold_s, limit_kw, problem.power_initial_kw)
     require((change_kw <= rise_kw + slack_kw) & (-change_kw <= fall_kw + slack_kw), "a stack ramps too fast")
     if problem.threshold_margin > 0:

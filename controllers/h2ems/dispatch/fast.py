@@ -19,7 +19,7 @@ from h2ems.errors import SolverError
 MAX_COMMITMENTS = 128
 SPACING = 0.04  # between neighbouring total powers
 SEARCH_STATES = 150_000  # blocks × states in a sweep of the first search
-BOUND_STATES = 2e8  # the same for all of the bound's sweeps, for each 600 blocks
+BOUND_STATES = 1.2e8  # the same for all of the bound's sweeps, for each 600 blocks
 CLOSE_ENOUGH = 0.002  # the gap at which the search ends
 CERTIFIED = 0.015  # the gap that the bound works for
 SMALL = 48  # blocks × stacks up to which the printed MIQP can close a gap
@@ -77,7 +77,7 @@ def search_and_bound(course: Course) -> tuple[Solution | None, float]:
         bound.try_prices(planner.prices(prices))
         if planner.cost > before * (1 - CLOSE_ENOUGH / 10) and within(CERTIFIED):
             break
-    for stretch in (1.0, 1.15, 0.87, 1.07):
+    for stretch in (1.0, 0.65, 1.4, 0.3, 0.8, 1.2, 1.7):
         if not within(CERTIFIED) and bound.sweeps_done < allowed:
             bound.close(planner.cost * (1 - CERTIFIED), stretch)
             bound.ascend(planner.cost * (1 - CERTIFIED), min(20, int(allowed / 5)))

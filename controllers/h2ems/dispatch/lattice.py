@@ -31,7 +31,7 @@ class Lattice:
 
     def __init__(self, course: Course, fleet: Fleet, nodes: Ints) -> None:
         self.course, self.fleet, self.nodes = course, fleet, nodes
-        nodes_kw = nodes * fleet.unit_kw
+        nodes_kw = nodes.astype(float) * fleet.unit_kw
         moved_kw = np.abs(nodes_kw - course.power_initial_kw.sum())
         if fleet.relaxed:
             moved_kw -= _chord_errors(moved_kw[None], nodes_kw)[0]
@@ -83,7 +83,13 @@ class Lattice:
         limits = drop * np.where(drop > 0, course.energy_low_kj, course.energy_high_kj)
         to_end = limits[::-1].cumsum()[::-1]
         return Sweep(
-            prices, value + to_end[0], path, value - prices @ drawn_kj, -drawn_kj.cumsum(), node_cost, to_end
+            prices,
+            value + to_end[0],
+            path,
+            value - float(prices @ drawn_kj),
+            -drawn_kj.cumsum(),
+            node_cost,
+            to_end,
         )
 
 

@@ -41,7 +41,9 @@ def polish(
     cohort = np.array([numbers.setdefault(history.tobytes(), len(numbers)) for history in histories])
 
     begins = np.zeros(course.blocks, dtype=bool)
-    begins[course.thinned(course.blocks if course.ramps_bind else detail.set_points // len(numbers))] = True
+    begins[
+        course.thinned(course.blocks if course.ramps_bind else detail.set_points // max(len(numbers), 4))
+    ] = True
     for series in (low_kw, high_kw, on, power_kw.sum(axis=1, keepdims=True).round(6)):
         begins[1:] |= (series[1:] != series[:-1]).any(axis=1)
     segments, segment_of = course.merged(np.flatnonzero(begins)), begins.cumsum() - 1

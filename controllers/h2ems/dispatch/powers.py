@@ -13,7 +13,7 @@ TINY = 1e-9  # the least price of a variable that only bounds another, which kee
 def solve_powers(
     course: Course, cohort: Ints, low_kw: Floats, high_kw: Floats, on: Bools, cuts: Bools
 ) -> tuple[Floats, Floats, Floats] | None:
-    """Set points by block and stack, then storage power and energy price by sample. `cuts` begin the cells."""
+    """Set points by block and stack; storage power and energy price by sample. `cuts` begin the cells."""
     qp = _Powers(course)
     power, total = qp.add_stacks(cohort, low_kw, high_kw, on)
     firsts, cell_of = np.flatnonzero(cuts), cuts.cumsum() - 1

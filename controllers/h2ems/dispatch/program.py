@@ -2,12 +2,12 @@
 
 import clarabel
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from h2ems.arrays import Floats, Ints
 
-Term = tuple[ArrayLike, Ints]  # coefficients and variable numbers; the number -1 is a constant zero
+Numbers = float | np.ndarray
+Term = tuple[Numbers, Ints]  # coefficients and variable numbers; the number -1 is a constant zero
 
 
 class Program:
@@ -16,24 +16,24 @@ class Program:
     def __init__(self) -> None:
         self._linear: list[Floats] = []
         self._square: list[Floats] = []
-        self._entries: list[tuple[Floats, Ints, Ints]] = []
+        self._entries: list[tuple[np.ndarray, ...]] = []
         self._sides: list[Floats] = []
         self._cones: list[object] = []
         self._columns = self._rows = 0
 
-    def variables(self, count: int, linear: ArrayLike = 0.0, square: ArrayLike = 0.0) -> Ints:
+    def variables(self, count: int, linear: Numbers = 0.0, square: Numbers = 0.0) -> Ints:
         self._linear.append(np.zeros(count) + linear)
         self._square.append(np.zeros(count) + square)
         self._columns += count
         return np.arange(self._columns - count, self._columns)
 
-    def at_most(self, side: ArrayLike, *terms: Term) -> Ints:
+    def at_most(self, side: Numbers, *terms: Term) -> Ints:
         return self._add(clarabel.NonnegativeConeT, side, terms)
 
-    def equal(self, side: ArrayLike, *terms: Term) -> Ints:
+    def equal(self, side: Numbers, *terms: Term) -> Ints:
         return self._add(clarabel.ZeroConeT, side, terms)
 
-    def _add(self, cone: type, side: ArrayLike, terms: tuple[Term, ...]) -> Ints:
+    def _add(self, cone: type, side: Numbers, terms: tuple[Term, ...]) -> Ints:
         """Add rows, and return their numbers. A term with two axes is summed along its first."""
         count = terms[0][1].shape[-1]
         rows = np.arange(self._rows, self._rows + count)

@@ -1,0 +1,182 @@
+"""One macro step of the MPC on a quadratic model: estimate, pose the MIQP, solve, steady the answer."""
+
+import math
+from dataclasses import fields
+
+import numpy as np
+
+from h2ems.arrays import Bools, Floats
+from h2ems.control import Decision, Memory
+from h2ems.controllers.mpc_estimates import DemandOutlook, SocFilter
+from h2ems.controllers.mpc_horizon import Horizon, Plan, Situation
+from h2ems.controllers.mpc_plant import late_kj
+from h2ems.dispatch.course import NORMAL, Course, Solution
+from h2ems.dispatch.fleet import Fleet
+from h2ems.dispatch.lattice import Lattice
+from h2ems.dispatch.polish import Detail, polish
+from h2ems.dispatch.search import Search
+from h2ems.errors import SolverError
+from h2ems.mission import Mission, Observation
+
+BLOCKS, FINE_BLOCKS = 8, 64
+UPSET = 0.05  # of rated power: a stack's limit that moves this much calls for a fine search
+SLOW_HOLD_S = 10.0  # holds this long leave time for three times the effort
+MIQP_BLOCKS, MIQP_NODES = 3, 2000  # what SCIP or Gurobi is given
+DEAD_BAND_SOC = 0.0005  # a change of set points that would move the final SOC by less is not made
+WHOLE = Detail(set_points=10**6, cells=10**6)  # the horizon is coarse enough already
+
+
+class Optimiser:
+    """Each `decide` is followed by `applied`, with its own decision or the fallback's."""
+
+    def __init__(self, mission: Mission, blocks: int | None, search_s: float) -> None:
+        self._mission, self._search_s, solver = mission, search_s, mission.settings.solver
+        self._effort = 3 if mission.settings.hold_s >= SLOW_HOLD_S else 1
+        self._blocks = math.ceil(blocks or BLOCKS * self._effort)
+        self._fine_blocks = max(self._blocks, FINE_BLOCKS)
+        if solver != "auto":
+            from h2ems.dispatch.reference import require_solver
+
+            require_solver(solver)
+            self._blocks = self._fine_blocks = math.ceil(blocks or MIQP_BLOCKS)
+        self._horizon = Horizon(mission, samples=2 * self._effort)
+        self._soc, self._demand = SocFilter(mission), DemandOutlook(mission, self._horizon.steps)
+
+    def decide(self, observation: Observation, memory: Memory) -> Decision:
+        self._memory = memory
+        self._now = self._situation(observation)
+        return self._optimise(self._now)
+
+    def applied(self, decision: Decision) -> None:
+        """Remember the set points, and add to the decision the SOC that they should lead to."""
+        now, power_kw = self._now, np.array(decision.setpoints["power_kw"], dtype=float)
+        on = np.array(decision.setpoints.get("on", power_kw > 0), dtype=bool)
+        change = self._soc_change(now, power_kw, on, decision.hold_s or self._mission.settings.hold_s)
+        self._memory.update(power_kw=power_kw, on=on, soc_change=change, step=now.observation.step)
+        decision.prediction = {**decision.prediction, "soc": now.soc + change}
+
+    def _situation(self, observation: Observation) -> Situation:
+        memory = self._memory
+        held_s = (observation.step - memory.get("step", observation.step)) * self._mission.step_s
+        soc = self._soc.update(memory, observation.soc, held_s)
+        outlook = self._demand.update(memory, observation, held_s)
+        # Changes count from the set points. In the measured power, lag and noise would look like moves.
+        on = memory.get("on", observation.stack_on) & (observation.stack_limit_kw > 0)
+        power_kw = np.minimum(memory.get("power_kw", observation.stack_power_kw), observation.stack_limit_kw)
+        return Situation(observation, soc, power_kw * on, on, outlook)
+
+    def _optimise(self, now: Situation) -> Decision:
+        memory, step_s, observation = self._memory, self._mission.step_s, now.observation
+        plan = Plan(*(memory[f"plan_{part.name}"] for part in fields(Plan))) if "plan_on" in memory else None
+        rated_kw, limit_kw = self._mission.model.rated_power_kw, observation.stack_limit_kw
+        upset = (np.abs(limit_kw - memory.get("limit_kw", limit_kw)) > UPSET * rated_kw).any()
+        if plan is not None and not upset:
+            search = observation.time_s >= memory["searched_s"] + self._search_s
+            course, solution, plan = self._replan(now, plan, self._blocks, search=search)
+            # A switch cannot be taken back for free, and coarse blocks can misjudge it.
+            regimes, coarse = course.stacks.regimes, self._blocks < self._fine_blocks
+            upset = (
+                coarse
+                and (regimes(solution.power_kw[0], solution.on[0]) != regimes(now.power_kw, now.on)).any()
+            )
+        if upset or plan is None:
+            course, solution, plan = self._replan(now, plan, self._fine_blocks, search=True)
+            memory["limit_kw"] = limit_kw.copy()
+        memory.update({f"plan_{part.name}": getattr(plan, part.name) for part in fields(Plan)})
+
+        power_kw, on = self._steadied(course, solution, now.outlook.doubt_kw), solution.on[0]
+        if (due := self._horizon.due_to_warm(now, plan)).any():
+            warming_kw = np.minimum(course.stacks.low_kw[:, NORMAL], course.limit_kw[0])
+            power_kw, on = np.where(due, warming_kw, power_kw), on | due
+        if not ((power_kw >= on * course.stacks.min_kw) & (power_kw <= on * course.limit_kw[0])).all():
+            raise SolverError("The solver's set points are outside the stacks' limits.")
+        horizon = len(now.outlook.demand_kw)
+        return Decision(
+            {"power_kw": power_kw, "on": on},
+            hold_s=float(course.block_s[0]),
+            outcome="solved",
+            objective=solution.cost,
+            prediction={
+                "horizon_s": horizon * step_s,
+                "soc_horizon": float(np.interp(observation.step + horizon, plan.steps, plan.soc)),
+            },
+        )
+
+    def _replan(
+        self, now: Situation, last: Plan | None, blocks: int, *, search: bool
+    ) -> tuple[Course, Solution, Plan]:
+        settings = self._mission.settings
+        course, steps, hidden_kj = self._horizon.course(now, last, blocks)
+        if settings.solver != "auto":
+            from h2ems.dispatch.reference import solve_miqp
+
+            best, _ = solve_miqp(
+                course, settings.solver, time_limit_s=settings.deadline_s, node_limit=MIQP_NODES
+            )
+            self._memory["searched_s"] = now.observation.time_s
+        else:
+            kept = (
+                None if last is None else polish(course, *last.set_points(steps[:-1], course.limit_kw), WHOLE)
+            )
+            if kept is None or search:
+                best = self._search(course, kept)
+                self._memory["searched_s"] = now.observation.time_s
+            else:
+                best = kept
+        energy_kj = hidden_kj - np.cumsum(best.storage_kw * course.seconds)
+        soc = now.soc + np.append(0, energy_kj[course.edges[1:] - 1]) / course.stacks.kj_per_soc
+        return course, best, Plan(steps, best.power_kw, best.on, soc)
+
+    def _search(self, course: Course, kept: Solution | None) -> Solution:
+        """The best of the solution that was kept and the dynamic programme's most promising paths."""
+        stacks, effort = course.stacks, self._effort
+        fleet = Fleet(course, 32 * effort, relaxed=False)
+        power_kw, on = course.power_initial_kw[None], course.on_initial[None]
+        prices = np.full(len(course.seconds), stacks.per_kj)
+        if kept is not None and kept.prices is not None:
+            power_kw, on = np.vstack([power_kw, kept.power_kw[::4]]), np.vstack([on, kept.on[::4]])
+            prices = kept.prices.clip(-2 * stacks.per_kj, 3 * stacks.per_kj)
+        nodes = fleet.nodes(course, 0.08 if effort == 1 else 0.04, power_kw.sum(axis=1), on)
+        search = Search(Lattice(course, fleet, nodes), prices, refinements=3)
+        paths, _ = search.paths(32 * effort, 0.0)
+        found = [] if kept is None else [kept]
+        tried = {stacks.regimes(solution.power_kw, solution.on).tobytes() for solution in found}
+        for path in paths[:effort]:
+            power_kw, on = search.set_points(path)
+            if (key := stacks.regimes(power_kw, on).tobytes()) not in tried:
+                tried.add(key)
+                found += filter(None, [polish(course, power_kw, on, WHOLE)])
+        if not found:
+            raise SolverError("The QP for the stacks' powers did not converge.")
+        return min(found, key=lambda solution: _rank(course, solution))
+
+    def _steadied(self, course: Course, solution: Solution, doubt_kw: float) -> Floats:
+        """The set points in force, if the new ones differ by less than the estimates are good for."""
+        stacks, old_kw, new_kw = course.stacks, course.power_initial_kw, solution.power_kw[0]
+        band_kw = DEAD_BAND_SOC * stacks.kj_per_soc / course.seconds.sum() + 2 * doubt_kw
+        regime, column = stacks.regimes(new_kw, solution.on[0]), np.arange(len(new_kw))
+        inside = (old_kw >= stacks.low_kw[column, regime]) & (old_kw <= stacks.high_kw[column, regime])
+        allowed = (solution.on[0] == course.on_initial).all() and (inside | ~course.on_initial).all()
+        allowed = allowed and course.least_kw[0] <= old_kw.sum() <= course.most_kw[0]
+        if not allowed or np.abs(new_kw - old_kw).sum() > band_kw:
+            return new_kw
+        # Near a limit of the SOC range, even a small change counts.
+        extra_kj = np.cumsum(((old_kw - new_kw).sum() - solution.storage_kw) * course.seconds)
+        near = course.edges[min(2, course.blocks)]
+        return (
+            old_kw if course.miss_kj(extra_kj)[:near].max() <= DEAD_BAND_SOC * stacks.kj_per_soc else new_kw
+        )
+
+    def _soc_change(self, now: Situation, power_kw: Floats, on: Bools, hold_s: float) -> float:
+        mission, observation = self._mission, now.observation
+        storage_kw = now.outlook.demand_kw[: round(hold_s / mission.step_s)] - power_kw.sum()
+        storage_kw = storage_kw.clip(-observation.charge_limit_kw, observation.discharge_limit_kw)
+        drawn_kw = storage_kw + self._horizon.losses.kw(np.full(len(storage_kw), now.soc), storage_kw)
+        trailing_kj = late_kj(mission.model, observation.stack_power_kw, power_kw, on & ~now.on, hold_s)
+        return -(float(drawn_kw.sum()) * mission.step_s + trailing_kj) / self._horizon.stacks.kj_per_soc
+
+
+def _rank(course: Course, solution: Solution) -> tuple[float, float]:
+    """Serving the demand comes before cost."""
+    short_kw = np.maximum(course.least_kw - solution.power_kw.sum(axis=1), 0.0)
+    return round(float(short_kw.max() / course.stacks.rated_kw.max()), 3), solution.cost
