@@ -45,7 +45,7 @@ class Balancer:
     def set_points(
         self, power_kw: Floats, stack_on: bool, charge_kw: float | None = None
     ) -> dict[str, float]:
-        """The stack is asked for `charge_kw` more than the grid gets: by default, all that the buffer takes."""
+        """The stack is asked for `charge_kw` more than the grid gets: by default, what the buffer takes."""
         fuel_cell_kw, electrolyser_kw, diesel_kw = power_kw.tolist()
         if charge_kw is None:
             buffer = self._model.buffer

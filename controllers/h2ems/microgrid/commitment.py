@@ -11,11 +11,13 @@ from h2ems.microgrid.program import Program, Solution
 from h2ems.microgrid.stores import BatteryVariables, start_store_at
 
 GAP = 0.005  # of what the horizon's deficit would cost from hydrogen
-NODES = 1  # HiGHS's heuristics at the root find what further nodes would only prove
+NODES = 200
+FEW_NODES = 10  # for a year's hundreds of solves: HiGHS's heuristics find most of the gain at the root
 MERGED = 4  # slots in each interval of the far horizon
-# Values on the final stores leave the timing open. A surcharge of this share of the battery's value, over
-# the horizon, charges the battery as early and runs the units as late as can be: forecasts may yet change.
-HASTE = 0.02
+# Values on the final stores leave the timing open, and forecasts may yet change. So a kWh bears a surcharge
+# that changes by these shares of the battery's value across the horizon.
+LATE_CHARGING = 0.02  # small, so that it does not upset inequality (1)
+EARLY_BURNING = 0.5  # the same for hydrogen and diesel, which therefore keep their order
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class Commitment:
         *,
         fine_slots: int | None = None,
         soc_reserve: float = 0.0,
-        haste: float = HASTE,
+        surcharges: bool = True,
     ) -> None:
         fine_slots = min(fine_slots or slots, slots)
         self._edges = np.array([*range(fine_slots), *range(fine_slots, slots, MERGED), slots])
@@ -89,10 +91,10 @@ class Commitment:
         program.cost[self._on[DIESEL]] = hours * prices.diesel_per_kg * model.diesel.idle_kg_per_h
         program.cost[battery.energy[[0, -1]]] = prices.battery_per_kwh, -prices.battery_per_kwh
         program.cost[self._tank[[0, -1]]] = prices.hydrogen_per_kg, -prices.hydrogen_per_kg
-        surcharge, lateness = haste * hours * prices.battery_per_kwh, self._edges[1:] / slots
-        program.cost[battery.charge] = surcharge * lateness
-        program.cost[self._unserved] += surcharge * (1 - lateness)
-        program.cost[self._power[[FUEL_CELL, DIESEL]]] += 2 * surcharge * (1 - lateness)
+        value, lateness = surcharges * hours * prices.battery_per_kwh, self._edges[1:] / slots
+        program.cost[battery.charge] = LATE_CHARGING * value * lateness
+        program.cost[self._unserved] += EARLY_BURNING * value * (1 - lateness)
+        program.cost[self._power[[FUEL_CELL, DIESEL]]] += EARLY_BURNING * value * (1 - lateness)
 
     def solve(
         self,

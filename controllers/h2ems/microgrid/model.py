@@ -50,13 +50,17 @@ class ThermalLimit:
     self_heating: float
     rise_kw: float
 
+    def next_kw(self, limit_kw: Floats | float, asked_kw: Floats | float) -> Floats:
+        """The limit after a step in which the running stack gives what it can of `asked_kw`."""
+        limit_kw = np.minimum(limit_kw, self.max_kw)
+        warmed_kw = self.retention * limit_kw + self.self_heating * np.minimum(asked_kw, limit_kw)
+        return np.minimum(warmed_kw + self.rise_kw, self.max_kw)
+
     def course_kw(self, limit_kw: float, asked_kw: Floats) -> Floats:
-        """The limit now, and after each step in which the running stack gives what it can of `asked_kw`."""
+        """The limit now, and after each step."""
         limits_kw = [min(limit_kw, self.max_kw)]
         for power_kw in asked_kw.tolist():
-            now_kw = limits_kw[-1]
-            next_kw = self.retention * now_kw + self.self_heating * min(power_kw, now_kw) + self.rise_kw
-            limits_kw.append(min(next_kw, self.max_kw))
+            limits_kw.append(float(self.next_kw(limits_kw[-1], power_kw)))
         return np.array(limits_kw)
 
     def mean_kw(self, limit_kw: float, length_s: float) -> float:

@@ -9,12 +9,13 @@ from h2ems.arrays import Floats
 from h2ems.control import Decision, Memory
 from h2ems.errors import SolverError
 from h2ems.microgrid.balancing import Balancer
-from h2ems.microgrid.commitment import Commitment, State
+from h2ems.microgrid.commitment import FEW_NODES, NODES, Commitment, State
 from h2ems.microgrid.mission import Mission, Observation
 from h2ems.microgrid.model import DIESEL, ELECTROLYSER, FUEL_CELL
 from h2ems.microgrid.rules import Rules
 from h2ems.microgrid.tracking import Tracker
 
+DRIFT = 0.03  # of SOC, from the plan
 NEGLIGIBLE = 1e-6  # of a unit's rating
 
 
@@ -45,7 +46,7 @@ class Mpc:
     def step(self, observation: Observation) -> Decision:
         try:
             decision = Decision({}, outcome="held")
-            if observation.step >= self.memory["due"]:
+            if observation.step >= self.memory["due"] or self._has_drifted(observation):
                 self._plan(observation, decision)
             if self.memory["planned"] < 0:
                 raise SolverError("Layer 1 has no plan until its next slot.")
@@ -53,6 +54,14 @@ class Mpc:
         except SolverError as error:
             return replace(self._rules.step(observation), outcome="fallback", note=str(error))
         return decision
+
+    def _has_drifted(self, seen: Observation) -> bool:
+        """Whether, with no layer 2 to adjust it, a unit is about to run on an outdated plan."""
+        slot, into = divmod(seen.step - self.memory["planned"], self._slot_steps)
+        if self._tracker or into or self.memory["planned"] < 0:
+            return False
+        running = self.memory["plan_kw"][:, slot].any()
+        return bool(running and abs(seen.soc - self.memory["soc"][slot]) > DRIFT)
 
     def _plan(self, seen: Observation, decision: Decision) -> None:
         memory, first = self.memory, None
@@ -62,7 +71,8 @@ class Mpc:
             first = promised if promised or not seen.on[FUEL_CELL] else None
         memory.update(due=seen.step + self._slot_steps, planned=-1)  # as it stays if the solve fails
         net_kw = seen.net_load_kw(self._slots, self._slot_steps)
-        schedule = self._commitment.solve(net_kw, State(seen.soc, seen.hydrogen_kg, seen.on), first)
+        state, nodes = State(seen.soc, seen.hydrogen_kg, seen.on), NODES if self._tracker else FEW_NODES
+        schedule = self._commitment.solve(net_kw, state, first, nodes=nodes)
         memory.update(
             due=seen.step + self._mission.steps_in(self._mission.settings.replan_s),
             planned=seen.step,

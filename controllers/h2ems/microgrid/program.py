@@ -10,13 +10,13 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from h2ems.arrays import Floats, Ints
+from h2ems.arrays import Bools, Floats, Ints
 from h2ems.errors import SolverError
 
 TOLERANCE = 1e-5  # of a constraint's largest term, or absolute below 1
 WHOLE = 1e-7  # a binary this near to 0 or 1 is settled
 SMALL = 5000  # variables, below which presolve slows a linear program
-_OPTIONS = {
+_OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
     "parallel": "off",
     "mip_rel_gap": 0.0,
@@ -42,7 +42,7 @@ class Program:
     def __init__(self, name: str) -> None:
         self._name = name
         self.cost, self.low, self.high, self.row_low, self.row_high = (np.empty(0) for _ in range(5))
-        self._integer = np.empty(0, dtype=np.int32)
+        self._integer = np.empty(0, dtype=bool)
         self._entries: list[tuple[Ints, Ints, Floats]] = []
 
     def variables(
@@ -56,7 +56,7 @@ class Program:
         first = len(self.cost)
         self.cost = np.append(self.cost, np.broadcast_to(cost, count))
         self.low, self.high = np.append(self.low, [low] * count), np.append(self.high, [high] * count)
-        self._integer = np.append(self._integer, np.full(count, integer, dtype=np.int32))
+        self._integer = np.append(self._integer, [integer] * count)
         return np.arange(first, first + count)
 
     def rows(
@@ -87,7 +87,7 @@ class Program:
 
         No limit is a time, so that the answer can be repeated.
         """
-        highs, relaxed, integer = self._highs, self.relax(), self._integer > 0
+        highs, relaxed, integer = self._highs, self.relax(), self._integer
         # Rounding the relaxation up often does, at a small share of the cost of a search.
         columns = np.flatnonzero(integer).astype(np.int32)
         rounded = np.ceil(relaxed.values[columns] - WHOLE)
@@ -104,15 +104,14 @@ class Program:
         values = min(found, key=self.cost.dot)
         return Solution(values, float(self.cost @ values), bound)
 
-    def _load(self, integer: Ints) -> None:
+    def _load(self, integer: Bools) -> None:
         highs, (rows, columns, factors) = self._highs, self._matrix
         highs.setOptionValue("presolve", "on" if integer.any() or len(integer) > SMALL else "off")
-        passed = highs.passModel(
-            *(len(self.cost), len(self.row_low), len(factors)),
-            *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
-            *(self.cost, self.low, self.high, self.row_low, self.row_high),
-            *(np.searchsorted(columns, np.arange(len(self.cost))).astype(np.int32), rows, factors, integer),
-        )
+        starts = np.searchsorted(columns, np.arange(len(self.cost))).astype(np.int32)
+        sizes = len(self.cost), len(self.row_low), len(factors)
+        form = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
+        numbers = self.cost, self.low, self.high, self.row_low, self.row_high
+        passed = highs.passModel(*sizes, *form, *numbers, starts, rows, factors, integer.astype(np.int32))
         if passed == highspy.HighsStatus.kError:
             raise SolverError(f"{self._name}: HiGHS refused the problem's numbers.")
 
@@ -123,14 +122,14 @@ class Program:
         ends = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kSolutionLimit)
         if status not in ends or not answer.value_valid:
             raise SolverError(f"{self._name}: HiGHS found no answer ({highs.modelStatusToString(status)}).")
-        return self.checked(np.array(answer.col_value), integer)
+        return self._checked(np.array(answer.col_value), integer)
 
-    def checked(self, values: Floats, integer: ArrayLike) -> Floats:
+    def _checked(self, values: Floats, integer: ArrayLike) -> Floats:
         """`values` rounded onto their bounds and whole numbers, if they then meet every row."""
         rows, columns, factors = self._matrix
         values = np.clip(np.where(integer, np.round(values), values), self.low, self.high)
         terms, scale = factors * values[columns], np.ones(len(self.row_low))
-        np.maximum.at(scale, rows, np.abs(factors) * np.maximum(np.abs(values[columns]), 1.0))
+        np.maximum.at(scale, rows, np.abs(factors) * np.fmax(np.abs(values[columns]), 1.0))
         sums = np.bincount(rows, terms, len(scale))
         excess = np.maximum(self.row_low - sums, sums - self.row_high) / scale
         if not excess.max() <= TOLERANCE:

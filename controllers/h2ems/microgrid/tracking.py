@@ -93,7 +93,7 @@ class Tracker:
         values = solution.values
         power_kw = plan_kw[:, 0] + values[self._above[:, 0]] - values[self._below[:, 0]]
         stack_kw = float(values[self._stack[0]])
-        limit_kw = model.thermal_limit.course_kw(observation.fuel_cell_limit_kw, np.array([stack_kw]))[1]
+        limit_kw = float(model.thermal_limit.next_kw(observation.fuel_cell_limit_kw, stack_kw))
         return Move(np.maximum(power_kw, 0.0), stack_kw, limit_kw, solution.objective)
 
     def _pose_stack(self, limit_kw: float, running: Bools) -> None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from h2ems.arrays import Floats
-from h2ems.microgrid.commitment import Commitment, Schedule, State
+from h2ems.microgrid.commitment import FEW_NODES, Commitment, Schedule, State
 from h2ems.microgrid.model import DIESEL, MicrogridModel
 
 MOST_AT_ONCE = 200  # slots in one program
@@ -26,7 +26,7 @@ def plan_mission(
 
     Its bound is then that of the whole mission with units that may be partly on.
     """
-    whole = Commitment(model, len(net_kw), slot_s, haste=0.0)
+    whole = Commitment(model, len(net_kw), slot_s, surcharges=False)
     kept = min(math.ceil(horizon_s / slot_s), MOST_AT_ONCE // 2)
     if len(net_kw) <= MOST_AT_ONCE:
         return whole.solve(net_kw, state, gap=GAP, nodes=NODES)
@@ -38,7 +38,7 @@ def plan_mission(
     now = state
     for first in range(0, len(net_kw), kept):
         progress(first * slot_s)
-        parts.append(window.solve(net_kw[first : first + 2 * kept], now))
+        parts.append(window.solve(net_kw[first : first + 2 * kept], now, nodes=FEW_NODES))
         now = parts[-1].state(min(kept, len(net_kw) - first))
     flows = ("power_kw", "on", "battery_kw", "spilled_kw", "unserved_kw")
     joined = {name: np.concatenate([getattr(p, name)[..., :kept] for p in parts], axis=-1) for name in flows}

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from datetime import date, datetime, time, timedelta, timezone
+from datetime import datetime, time, timedelta, timezone
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from h2loop.profiles import Profile, read_profile
 from h2loop.systems.microgrid.schema import MicrogridScenario, Pv
 
 DAY_S = 86_400
+DARK_S = 3 * 3600  # a day of PV that lacks no more than this around midnight counts as whole
 MOST_KW_PER_KWP = 1.5
 
 
@@ -38,9 +39,9 @@ class _Match:
 
 def read_conditions(scenario: MicrogridScenario) -> Conditions:
     load, pv = read_profile(scenario.load, "kW"), _read_pv(scenario.pv)
-    if (negative := np.flatnonzero(load.values < 0)).size:
+    for row in np.flatnonzero(load.values < 0):
         raise InputError(
-            f"{load.file}: the load is {load.values[negative[0]]:g} kW at {load.time_s[negative[0]]:,.10g} s. "
+            f"{load.file}: the load is {load.values[row]:g} kW at {load.time_s[row]:,.10g} s. "
             "Give consumption alone, as positive numbers: load.scale = -1 turns the sign."
         )
     load, pv, notes = _in_one_zone(load, pv)
@@ -92,8 +93,8 @@ def _in_one_zone(load: Profile, pv: Profile) -> tuple[Profile, Profile, list[str
         return load, pv, []
     zone = timezone((zoned[0].utcoffset() or timedelta()) - (zoned[0].dst() or timedelta()))
     notes = [
-        f"{profile.file.name} has no time zone, so its times are taken as {zone}, the other profile's standard "
-        f"time. If they are not, give {key}.timezone."
+        f"{profile.file.name} has no time zone, so its times are taken as {zone}, the other profile's "
+        f"standard time. If they are not, give {key}.timezone."
         for key, profile in (("load", load), ("pv", pv))
         if profile.start and not profile.start.tzinfo
     ]
@@ -136,9 +137,7 @@ def _by_calendar(start: datetime, duration_s: float, pv: Profile, pv_start: date
     borrowed = [day for day in days if (day.month, day.day) == (2, 29) and (2, 29) not in midnight_s]
     dates = [day - timedelta(day in borrowed) for day in days]
     offsets_s = np.array([midnight_s.get((day.month, day.day), math.nan) for day in dates])
-    covered = np.append(np.isfinite(offsets_s), False)
-    first = int(covered.argmax())
-    last = first + int(covered[first:].argmin())
+    first_s, last_s = _first_stretch(offsets_s, pv.duration_s)
     offsets_s = np.nan_to_num(offsets_s)
     before = np.cumsum([0.0, *(pv.integral(offsets_s + DAY_S) - pv.integral(offsets_s))])
 
@@ -147,12 +146,31 @@ def _by_calendar(start: datetime, duration_s: float, pv: Profile, pv_start: date
         into_s = time_s + lead_s - day * DAY_S
         return np.asarray(before[day] + pv.integral(offsets_s[day] + into_s) - pv.integral(offsets_s[day]))
 
-    notes = [_leap_note(day) for day in borrowed if day in days[first:last]]
-    return _Match(integral, first * DAY_S - lead_s, max(last * DAY_S - lead_s, 0.0), notes)
+    notes = [
+        f"The PV has no 29 February, so {day} has the sun of the day before."
+        for day in borrowed
+        if first_s <= days.index(day) * DAY_S < last_s
+    ]
+    return _Match(integral, first_s - lead_s, max(last_s - lead_s, 0.0), notes)
 
 
-def _leap_note(day: date) -> str:
-    return f"The PV has no 29 February, so {day} has the sun of the day before."
+def _first_stretch(midnights_s: Floats, duration_s: float) -> tuple[float, float]:
+    """The first unbroken time, from the first of these days, for which a profile of `duration_s` has values.
+
+    `midnights_s` says where each day begins in that profile, and is NaN for a day that it lacks.
+    """
+    first_s, last_s = None, 0.0
+    for number, midnight_s in enumerate(midnights_s.tolist()):
+        if math.isnan(midnight_s):
+            continue
+        begin_s = number * DAY_S + (-midnight_s if -midnight_s > DARK_S else 0.0)
+        if first_s is None:
+            first_s = begin_s
+        elif begin_s > last_s:
+            break
+        left_s = duration_s - midnight_s
+        last_s = number * DAY_S + (left_s if left_s < DAY_S - DARK_S else DAY_S)
+    return first_s or 0.0, last_s
 
 
 def _into_day_s(moment: datetime) -> float:

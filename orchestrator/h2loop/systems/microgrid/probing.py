@@ -46,8 +46,8 @@ def probe_flow(mount: Mount, power_kw: Floats) -> tuple[Floats, Floats]:
     given_kw, kg_per_h = np.array(rows).T
     if not np.allclose(given_kw, power_kw, rtol=0.1) or np.polyfit(given_kw, kg_per_h, 1)[0] <= 0:
         raise InputError(
-            f"{mount.key}: asked for {power_kw[0]:.4g} to {power_kw[-1]:.4g} kW, the FMU runs at {given_kw[0]:.4g} "
-            f"to {given_kw[-1]:.4g} kW with {kg_per_h[0]:.4g} to {kg_per_h[-1]:.4g} kg/h. "
+            f"{mount.key}: asked for {power_kw[0]:.4g} to {power_kw[-1]:.4g} kW, the FMU runs at "
+            f"{given_kw[0]:.4g} to {given_kw[-1]:.4g} kW with {kg_per_h[0]:.4g} to {kg_per_h[-1]:.4g} kg/h. "
             "Check its rating, `min_load` and `values`, and the units and signs in `ports`."
         )
     return given_kw, kg_per_h

@@ -34,7 +34,7 @@ def reduced_model(scenario: schema.MicrogridScenario, mounts: Mapping[str, Mount
         diesel=_unit(mounts["diesel"], diesel, diesel.rated_power_kw) if diesel else Unit(),
         thermal_limit=_thermal_limit(mounts["fuel_cell"], step_s, firm_kw, fuel_cell.reduced.thermal_limit),
         battery=_battery(mounts["battery"], scenario.battery, scenario.battery.energy_kwh / CYCLE_HOURS),
-        buffer=buffer and _battery(mounts["buffer"], buffer, firm_kw / 2),
+        buffer=_battery(mounts["buffer"], buffer, firm_kw / 2) if buffer else None,
         tank_range_kg=(tank.level_range[0] * tank.capacity_kg, tank.level_range[1] * tank.capacity_kg),
         prices=Prices(
             costs.diesel_per_l / DIESEL_KG_PER_L,

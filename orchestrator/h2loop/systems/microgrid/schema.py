@@ -185,6 +185,33 @@ class Faults(Section):
     """How long each lasts."""
 
 
+class Tolerances(Section):
+    """The worst error that each check of `h2loop validate` allows, as a fraction."""
+
+    thermal_optimism: Positive = 0.01
+    """What the surrogate promises beyond the real limit in a bench start, as a share of the rating."""
+    thermal_limit: Positive = 0.15
+    """The surrogate's error either way while the stack is cold, as a share of the rating."""
+    hydrogen_vs_power: Positive = 0.05
+    """The fuel cell's linear consumption, as a share of the largest flow."""
+    electrolyser_vs_power: Positive = 0.05
+    """The electrolyser's linear yield, as a share of the largest flow."""
+    diesel_vs_power: Positive = 0.05
+    """The generator's linear consumption, as a share of the largest flow."""
+    run_thermal_optimism: Positive = 0.01
+    """The surrogate's optimism along the run, as a share of the rating."""
+    run_hydrogen: Positive = 0.05
+    """Hydrogen used along the run, as a share of the total."""
+    run_soc: Positive = 0.02
+    """SOC over one of layer 1's slots, as a share of a full charge."""
+    cost: Positive = 0.1
+    """Each cost term and their sum, as a share of the bill."""
+
+
+class ValidationSettings(Section):
+    tolerances: Tolerances = Field(default_factory=Tolerances)
+
+
 class MicrogridScenario(Scenario):
     profile_key = "load"
 
@@ -204,6 +231,7 @@ class MicrogridScenario(Scenario):
     forecast: Forecast = Field(default_factory=Forecast)
     events: list[Event] = Field(default_factory=list)
     faults: Faults = Field(default_factory=Faults)
+    validation: ValidationSettings = Field(default_factory=ValidationSettings)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from h2ems.microgrid.model import MicrogridModel
+from h2ems.microgrid.model import HYDROGEN_KWH_PER_KG, MicrogridModel
 from h2ems.microgrid.priorities import broken_priorities
 from h2loop.results.result import Result
 from h2loop.systems.microgrid.stored import UNITS, stored_model
@@ -55,6 +55,9 @@ def summarise(result: Result) -> dict[str, Any]:
         "tank_initial_kg": tank_initial_kg,
         "tank_final_kg": tank_final_kg,
         "starts": starts["fuel_cell"],
+        "fuel_cell_efficiency": sums["fuel_cell/power"] / (used_kg * HYDROGEN_KWH_PER_KG)
+        if used_kg
+        else None,
         "fuel_cell_running_h": sums["fuel_cell/on"],
         "fuel_cell_faults": round(_growth(result, "fuel_cell/faults")),
         "electrolyser_starts": starts["electrolyser"],

@@ -1,0 +1,71 @@
+"""A microgrid's energy balance by calendar month, or by day for a short run."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from h2ems.arrays import Floats
+from h2loop.results.result import Result
+
+MONTHLY_FROM_S = 45 * 86_400
+UNDATED = "2001-01-01"  # profiles without dates start with a year that has no leap day
+# 1 for a source and -1 for a use. Curtailed PV is outside the balance.
+FLOWS = {
+    **dict.fromkeys(("PV used", "Battery out", "Fuel cell", "Diesel", "Lost load"), 1),
+    **dict.fromkeys(("Load", "Battery in", "Electrolyser", "Dumped"), -1),
+    "Curtailed": 1,
+}
+_SIGNALS = {
+    "PV used": "pv/power",
+    "Battery out": "battery/power",
+    "Fuel cell": "fuel_cell/power",
+    "Diesel": "diesel/power",
+    "Lost load": "bus/unserved",
+    "Load": "demand/power",
+    "Electrolyser": "electrolyser/power",
+    "Dumped": "bus/dumped",
+    "Curtailed": "pv/curtailed",
+    "Buffer": "buffer/power",
+}
+
+
+@dataclass(frozen=True)
+class Balance:
+    period: str
+    labels: list[str]
+    unit: str
+    energy: dict[str, Floats]  # for each of `FLOWS`, a value for each period
+
+
+def energy_balance(result: Result) -> Balance:
+    """A step counts in the period that holds its middle. The buffer counts with the fuel cell."""
+    dated = result.provenance["start"]
+    start = np.datetime64(dated or UNDATED, "ms")
+    monthly = (result.rows - 1) * result.step_s >= MONTHLY_FROM_S
+
+    def period(steps: Floats) -> np.ndarray:
+        middles = start + ((steps + 0.5) * result.step_s * 1000).astype("timedelta64[ms]")
+        return middles.astype("datetime64[M]" if monthly else "datetime64[D]")
+
+    first, last = period(np.array([0.0, result.rows - 2]))
+    periods = np.arange(first, last + 1)
+    energy, done = {name: np.zeros(len(periods)) for name in FLOWS}, 0
+    signals = {name: signal for name, signal in _SIGNALS.items() if signal in result}
+    for span in result.spans(list(signals.values())):
+        power_kw = dict(zip(signals, span[1:].T, strict=True))
+        power_kw["Fuel cell"] = power_kw["Fuel cell"] + power_kw.pop("Buffer", 0.0)
+        power_kw["Electrolyser"] = np.abs(power_kw["Electrolyser"])
+        power_kw["Battery in"] = np.maximum(-power_kw["Battery out"], 0.0)
+        power_kw["Battery out"] = np.maximum(power_kw["Battery out"], 0.0)
+        index = (period(np.arange(done, done + len(span) - 1, dtype=float)) - first).astype(int)
+        for name in FLOWS:
+            energy[name] += np.bincount(index, power_kw[name], len(periods)) * result.step_s / 3600
+        done += len(span) - 1
+    if dated:
+        days: list[datetime] = periods.astype("datetime64[s]").tolist()
+        labels = [f"{day:%b %Y}" if monthly else f"{day:%d %b}" for day in days]
+    else:
+        labels = [f"{'Month' if monthly else 'Day'} {number}" for number in range(1, len(periods) + 1)]
+    unit, kwh = ("MWh", 1000) if energy["Load"].max() >= 2000 else ("kWh", 1)
+    return Balance("month" if monthly else "day", labels, unit, {n: e / kwh for n, e in energy.items()})
