@@ -150,7 +150,7 @@ def compare(
         float(abs(error[worst])),
         advice,
         note,
-        rms_error=float(np.sqrt(np.mean(error**2))),
+        rms_error=float(np.sqrt(np.mean(error**2))) if len(error) > 1 else None,
         mean_error=float(error.mean()),
         r_squared=1 - missed / spread if varies else None,
         worst_at=place,
@@ -202,4 +202,5 @@ def _thinned(samples: Samples) -> Samples:
     from h2loop.report.decimation import peak_rows
 
     peaks = [peak_rows(values, KEPT_SAMPLES // 2) for values in (samples.error, samples.actual)]
-    return samples.rows(np.union1d(*peaks))
+    worst = np.where(samples.counted, np.abs(samples.error), -1.0).argmax()
+    return samples.rows(np.unique(np.concatenate([*peaks, [worst]])))

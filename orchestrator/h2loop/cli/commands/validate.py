@@ -10,6 +10,8 @@ from h2loop.cli import options
 if TYPE_CHECKING:
     from h2loop.validation import Validation
 
+_WIDE = 100  # columns; a narrower terminal goes without RMS and R²
+
 
 @click.command(
     "validate", epilog="Example: h2loop validate bus --set stacks.0.initial_temperature_c=5 -o cold.html"
@@ -59,7 +61,8 @@ def _print_checks(validation: "Validation") -> None:
 
     terminal = console()
     table = Table("", "Check", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for name in ("Worst", "Limit", "RMS", "R²"):
+    figures = ("Worst", "Limit", "RMS", "R²")[: 4 if terminal.width >= _WIDE else 2]
+    for name in figures:
         table.add_column(name, justify="right", no_wrap=True)
     table.columns[0].no_wrap = table.columns[1].no_wrap = True
     table.add_column("Worst at")
@@ -68,11 +71,14 @@ def _print_checks(validation: "Validation") -> None:
         if checks := [check for check in validation.checks if check.group == group]:
             table.add_row("", title, style="bold")
         for check in checks:
+            cells = [
+                *map(percent, (check.max_error, check.tolerance, check.rms_error)),
+                "" if check.r_squared is None else f"{check.r_squared:.3f}",
+            ]
             table.add_row(
                 "ok" if check.passed else "FAIL",
                 check.name,
-                *map(percent, (check.max_error, check.tolerance, check.rms_error)),
-                "" if check.r_squared is None else f"{check.r_squared:.3f}",
+                *cells[: len(figures)],
                 check.worst_at,
                 check.holds_for,
                 style=None if check.passed else "red",
@@ -98,18 +104,19 @@ def _print_findings(validation: "Validation") -> None:
     from h2loop.cli.output import console
 
     terminal = console()
+    terminal.soft_wrap = not terminal.is_terminal  # a log keeps each finding on one line
     for reason in dict.fromkeys(skip.reason for skip in validation.skipped):
         names = ", ".join(skip.name for skip in validation.skipped if skip.reason == reason)
-        terminal.print(f"Skipped {names}: {reason}", soft_wrap=True)
+        terminal.print(f"Skipped {names}: {reason}")
     for warning in validation.warnings:
-        terminal.print(f"Warning: {warning}", style="yellow", soft_wrap=True)
+        terminal.print(f"Warning: {warning}", style="yellow")
     if validation.what_matters:
-        terminal.print(validation.what_matters, soft_wrap=True)
+        terminal.print(validation.what_matters)
     said = set()
     for check in validation.failures:
-        terminal.print(f"\nFAIL {check.name}. {check.finding}", style="red", soft_wrap=True)
+        terminal.print(f"\nFAIL {check.name}. {check.finding}", style="red")
         if check.advice not in said:
-            terminal.print(check.advice, soft_wrap=True)
+            terminal.print(check.advice)
             said.add(check.advice)
     look = "bold green" if validation.passed else "bold red"
     terminal.print(f"\n{validation.name}: {validation.verdict}.", style=look)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from h2ems.arrays import Floats
-from h2loop.systems.hybrid.validation.case import Case, accumulated, blame, marks
+from h2loop.systems.hybrid.validation.case import Case, accumulated, at_end, blame, marks
 from h2loop.systems.hybrid.validation.storage_maps import FREE, NO_DAMAGE
 from h2loop.validation.checks import Axis, Check, Samples, Skipped, full_scale, short
 
@@ -126,7 +126,7 @@ class _Run:
             "The FMU wears at other rates than the controller and the ledger charge. Check the wear rates "
             "in the stacks' `values`, and their `cells` and `start_stop_uv`."
         )
-        samples = Samples("Stack wear", "cost", self._time(rows), predicted, actual, bill)
+        samples = Samples("Stack wear", "cost", self._time(rows), predicted, actual, bill, at_end(rows))
         return self.case.compare(name, "run", "Stack wear", samples, "of the bill", advice)
 
     def stack_energy(self) -> Check:

@@ -117,6 +117,11 @@ def marks(steps: int) -> Ints:
     return np.unique(np.linspace(0, steps, MARKS + 1).round().astype(int))
 
 
+def at_end(rows: Ints) -> Bools:
+    """Wear that is charged on each step's mean power comes half a step late, so only its sum is judged."""
+    return rows == rows[-1]
+
+
 def accumulated(per_s: Floats, step_s: float) -> Floats:
     """A value for each row, from zero. Row 0 of `per_s` is the initial condition, which lasts no time."""
     return np.append(0.0, np.cumsum(per_s[1:]) * step_s)

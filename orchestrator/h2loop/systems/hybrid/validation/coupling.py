@@ -7,7 +7,7 @@ import numpy as np
 from h2ems.arrays import Floats, Ints
 from h2loop.results.result import Result
 from h2loop.systems.hybrid.schema import HybridScenario
-from h2loop.systems.hybrid.validation.case import Case, accumulated, marks
+from h2loop.systems.hybrid.validation.case import Case, accumulated, at_end, marks
 from h2loop.validation.checks import Axis, Check, Samples, full_scale, short
 from h2loop.validation.subject import Subject
 
@@ -49,6 +49,7 @@ def checks(case: Case, subject: Subject[HybridScenario]) -> Iterator[Check]:
         coarse_cost,
         fine_cost,
         full_scale(fine_cost, coarse_cost),
+        at_end(rows),
     )
     yield case.compare(
         "coupling_cost", "coupling", "Cost at a finer step", samples, "of the total", advice, note

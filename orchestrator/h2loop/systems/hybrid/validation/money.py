@@ -8,7 +8,7 @@ from h2ems.costs import Cost, soc_value, stack_wear_cost
 from h2loop.results.result import Result
 from h2loop.systems.hybrid.validation.along import DRAIN_MAPS, HYDROGEN_MAPS
 from h2loop.systems.hybrid.validation.case import Case, blame
-from h2loop.validation.checks import Check
+from h2loop.validation.checks import Check, short
 from h2loop.validation.outcome import CostTerm
 
 _THRESHOLDS = (
@@ -54,7 +54,12 @@ def terms(case: Case, source: Result, failed: Sequence[Check]) -> list[CostTerm]
     summary, value = run.summary, soc_value(model)
     predicted = cost.terms() | {"stored_energy": -value * model.storage.soc_per_s(storage_kw).sum() * step_s}
     actual = summary["cost"] | {"stored_energy": value * (summary["soc_initial"] - summary["soc_final"])}
-    return [
-        CostTerm(name, float(predicted[name]), float(actual[name]), blame(failed, *maps) or cause)
-        for name, (maps, cause) in _CAUSES.items()
-    ]
+    advice = {name: blame(failed, *maps) or cause for name, (maps, cause) in _CAUSES.items()}
+    planned_kwh, dumped_kwh = source.summary["dumped_kwh"], summary["dumped_kwh"]
+    gap_kwh = abs(predicted["stored_energy"] - actual["stored_energy"]) / value / model.storage.soc_per_kwh
+    if abs(planned_kwh - dumped_kwh) > gap_kwh / 2:
+        advice["stored_energy"] = (
+            f"The plan dumps {short(planned_kwh, 'kWh')} and the plant {short(dumped_kwh, 'kWh')}: "
+            "a plan may dump energy at will, where the plant stores all that it can."
+        )
+    return [CostTerm(name, float(predicted[name]), float(actual[name]), advice[name]) for name in _CAUSES]
