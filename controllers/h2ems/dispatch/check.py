@@ -36,6 +36,8 @@ def check_schedule(problem: Problem, schedule: Schedule) -> None:
     change_kw = np.diff(power_kw, axis=0, prepend=problem.power_initial_kw[None])
     hold_s = problem.hold_steps.astype(float) * problem.step_s
     rise_kw, fall_kw = ramp_limits_kw(model, hold_s, limit_kw, problem.power_initial_kw)
+    toggled_kw = np.diff(on, axis=0, prepend=problem.on_initial[None]) * min_kw
+    rise_kw, fall_kw = np.maximum(rise_kw, toggled_kw), np.maximum(fall_kw, toggled_kw)
     require((change_kw <= rise_kw + slack_kw) & (-change_kw <= fall_kw + slack_kw), "a stack ramps too fast")
     if problem.threshold_margin > 0:
         for threshold_kw in np.array([(stack.idle_kw, stack.high_kw) for stack in model.stacks]).T:

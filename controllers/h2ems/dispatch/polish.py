@@ -82,11 +82,14 @@ def _within_ramps(course: Course, power_kw: Floats, on: Bools) -> tuple[Floats, 
     (rise_kw, fall_kw), stacks = course.ramps_kw, course.stacks
     ramped_kw = power_kw.copy()
     for block in range(course.blocks - 2, -1, -1):
-        ramped_kw[block] = np.maximum(ramped_kw[block], ramped_kw[block + 1] - rise_kw[block + 1])
+        next_kw = ramped_kw[block + 1]
+        needed_kw = np.where(next_kw > stacks.min_kw + 1e-6, next_kw - rise_kw[block + 1], 0.0)
+        ramped_kw[block] = np.maximum(ramped_kw[block], needed_kw)
     last_kw = course.power_initial_kw
     for block in range(course.blocks):
         wanted_kw = np.clip(ramped_kw[block], last_kw - fall_kw[block], last_kw + rise_kw[block])
-        wanted_kw = np.where(wanted_kw > 0, np.maximum(wanted_kw, stacks.min_kw), 0.0)
+        stops = (ramped_kw[block] == 0) & (last_kw <= stacks.min_kw + 1e-6)
+        wanted_kw = np.where((wanted_kw > 0) & ~stops, np.maximum(wanted_kw, stacks.min_kw), 0.0)
         last_kw = ramped_kw[block] = np.minimum(wanted_kw, course.limit_kw[block])
     on = on | (ramped_kw > 0)
     return ramped_kw, on.any(axis=1, keepdims=True) & (course.limit_kw > 0) if stacks.collective else on

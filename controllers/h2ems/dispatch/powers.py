@@ -66,7 +66,8 @@ class _Powers(Program):
         for sign, ramp_kw in zip((1, -1), course.ramps_kw, strict=True):
             self.at_most(sign * initial, (sign, now), (-sign, then), (-1, change))
             if course.ramps_bind:
-                ramp = ramp_kw[block, stack].clip(0, 2 * kw) / kw
+                toggled = np.diff(on, axis=0, prepend=course.on_initial[None])[block, stack]
+                ramp = ramp_kw[block, stack].clip(toggled * stacks.min_kw[stack], 2 * kw) / kw
                 self.at_most(sign * initial + ramp, (sign, now), (-sign, then))
         total = self.variables(course.blocks)
         self.equal(0, (-1, total), (members[:, None], power.T))

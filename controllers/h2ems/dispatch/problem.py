@@ -117,7 +117,8 @@ def ramp_limits_kw(
 ) -> tuple[Floats, Floats]:
     """How far each set point may rise and fall into each interval: the ramp over that interval.
 
-    A stack whose limit drops, as in a trip, may fall at once.
+    A stack whose limit drops, as in a trip, may fall at once. Beyond these limits, a stack may always
+    start to its minimum power and stop from it.
     """
     rates = [math.inf if stack.ramp_kw_per_s is None else stack.ramp_kw_per_s for stack in model.stacks]
     rise_kw = np.outer(hold_s, rates)

@@ -57,8 +57,8 @@ def solve_miqp(
         idle + high <= on,  # (27) and (36) to (39), tied to the on state
         power_kw >= sum(each(stacks.low_kw[:, name], regime) for name, regime in regimes.items()),
         power_kw <= sum(each(stacks.high_kw[:, name], regime) for name, regime in regimes.items()),
-        change_kw <= rise_kw,
-        change_kw >= -fall_kw,
+        change_kw <= rise_kw + each((stacks.min_kw - rise_kw).clip(0), 1 - on + toggles),
+        -change_kw <= fall_kw + each((stacks.min_kw - fall_kw).clip(0), 1 - on),
     ]
     if stacks.collective:
         for variable in (load, on):

@@ -76,6 +76,15 @@ def test_a_spare_takes_over_from_a_tripped_stack():
     assert not schedule.on[201:, 0].any() and schedule.on[-1, 1]
 
 
+@pytest.mark.parametrize("solver", ["auto", "scip"])
+def test_a_slow_ramp_still_lets_a_stack_start_to_its_minimum_power(solver):
+    problem = steady(np.full(60, 30.0), running=0, solver=solver)
+    schedule = solve(with_groups(problem, stack_group(2, 70.0, min_power_kw=28, ramp_kw_per_s=0.2)))
+    power_kw = schedule.power_kw.sum(axis=1)
+    assert power_kw[1] == pytest.approx(28) and np.diff(power_kw[1:]).max() <= 2.001
+    assert schedule.on[-1].sum() == 1
+
+
 def test_the_better_group_is_started():
     problem = with_groups(
         steady(np.full(600, 30.0), running=0), stack_group(1, 70.0, thirst=1.2), stack_group(1, 70.0)
