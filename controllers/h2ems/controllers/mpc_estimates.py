@@ -52,6 +52,7 @@ class Outlook(NamedTuple):
     beyond_kw: float  # the mean demand after it
     surprise_kw: float  # by how much the demand has lately exceeded its forecast
     doubt_kw: float  # how much the expected mean demand has lately wandered
+    drift_kw_per_s: float  # how fast the demand left its forecast during the last hold
 
 
 class DemandOutlook:
@@ -74,9 +75,11 @@ class DemandOutlook:
         past = max(min(observation.time_s + PRIOR_S, MEMORY_S) / step_s - len(demand_kw), 0.0)
         beyond_kw = float(demand_kw.sum() + (2 * once_kw - twice_kw) * past) / (len(demand_kw) + past)
 
+        drift_kw_per_s = 0.0
         if held:
             unknown_kw = np.full(held, memory["beyond_kw"])
             expected_kw = np.append(memory["forecast_kw"], unknown_kw)[held : held + len(demand_kw)]
+            drift_kw_per_s = float(demand_kw[0] - expected_kw[0]) / held_s
             revised = (demand_kw - expected_kw).sum() + (beyond_kw - memory["beyond_kw"]) * (
                 left - len(demand_kw)
             )
@@ -93,4 +96,5 @@ class DemandOutlook:
             beyond_kw - memory["revision_kw"],
             memory["surprise_kw"],
             math.sqrt(memory["revision_square"]),
+            drift_kw_per_s,
         )

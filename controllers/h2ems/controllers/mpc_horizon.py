@@ -185,7 +185,9 @@ class Horizon:
             switches = plan.steps[1:-1][(regime[1:] != regime[:-1]).any(axis=1)]
             switches = -(-switches // hold) * hold - step
             switches = switches[(switches > 0) & (switches < known)]
-        first = max(steady_steps(mission, now.outlook.demand_kw) if adaptive else 0, hold) - step % hold
+        # A forecast that knows only the past is always steady, so its last error is carried on.
+        drifting_kw = now.outlook.demand_kw + now.outlook.drift_kw_per_s * mission.step_s * np.arange(known)
+        first = max(steady_steps(mission, drifting_kw) if adaptive else 0, hold) - step % hold
         first = min(first, known, *switches[:1])
         span_kw = 2 * self._storage.max_power_kw * (1 - POWER_MARGIN)
         first = feasible_steps(now.outlook.demand_kw[:first], span_kw)

@@ -194,7 +194,8 @@ def _unit_kw(stacks: Stacks) -> float:
         marks_kw = marks_kw / stacks.rated_kw[:, None] * stacks.rated_kw.sum()
         units_kw = stacks.rated_kw.sum() / np.arange(1000, 400, -1)
     else:
-        finest = max(min(100, round(400 * stacks.rated_kw.min() / stacks.rated_kw.max())), 10)
+        parts = 100 if len(marks_kw) <= 16 else 50  # the tables' cost grows with the square of all units
+        finest = max(min(parts, round(400 * stacks.rated_kw.min() / stacks.rated_kw.max())), 10)
         units_kw = stacks.rated_kw.min() / np.arange(finest, finest // 2, -1)
     counts = np.unique(marks_kw) / units_kw[:, None]
     return float(units_kw[(np.abs(counts - counts.round()).sum(axis=1) * units_kw).round(6).argmin()])

@@ -98,6 +98,14 @@ def test_the_hold_adapts():
     assert {hold for step, hold in holds.items() if 400 <= step < 480} == {20}
 
 
+def test_the_hold_shortens_when_a_causal_forecast_is_left_behind():
+    demand_kw = np.interp(np.arange(1200), [300, 800], [3000, 9000])
+    problem = replace(ship_problem(steps=1200), demand_kw=demand_kw)
+    run = Bench(problem, Causal(demand_kw, 300), hold_s=20, max_hold_s=200).run(Mpc())
+    assert run.decisions[0].hold_s == 200
+    assert max(d.hold_s for step, d in run.decisions.items() if 500 <= step < 800) <= 80  # 1 MW at 12 kW/s
+
+
 def test_a_fixed_hold_is_shortened_rather_than_infeasible():
     problem = ship_problem(steps=400)
     model = replace(problem.model, storage=replace(problem.model.storage, max_power_kw=1000))
