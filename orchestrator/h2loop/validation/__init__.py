@@ -48,6 +48,8 @@ def validate(
     """
     if output is not None:
         files.check_output(Path(output))
+    if isinstance(scenario, str | PathLike) and files.is_validation(Path(scenario)):
+        raise InputError(f"{scenario} is a validation already. `h2loop report` shows it.")
     settings = dict(settings or {})
     if stored := stored_result(scenario):
         if controller or profile or column or unit:

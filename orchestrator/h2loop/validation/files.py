@@ -27,7 +27,7 @@ def check_output(path: Path) -> None:
     """A slip of `-o` must not cost a run, least of all the one that is being examined."""
     if path.suffix.lower() not in (*_PAGES, *_STORES) or path.is_dir():
         raise InputError(f"{path}: give a file name that ends in .html for a report, or in .h5 for the data.")
-    if path.suffix.lower() in _STORES and path.exists() and path.stat().st_size and _kind(path) != KIND:
+    if path.suffix.lower() in _STORES and path.exists() and path.stat().st_size and not is_validation(path):
         raise InputError(f"{path} exists and is not a validation. Give another output file.")
 
 
@@ -66,12 +66,12 @@ def load(path: Path) -> Validation:
         raise InputError(f"{path} is damaged, or is not a validation. `h2loop validate` makes one.") from None
 
 
-def _kind(path: Path) -> str | None:
+def is_validation(path: Path) -> bool:
     try:
         with h5py.File(path) as file:
-            return str(file.attrs.get("kind"))
+            return str(file.attrs.get("kind")) == KIND
     except OSError:
-        return None
+        return False
 
 
 def _write_samples(group: h5py.Group, check: str, samples: Samples) -> None:

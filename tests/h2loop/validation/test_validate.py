@@ -61,6 +61,7 @@ def test_the_command_gates_on_tolerances_and_its_file_makes_a_report(cli, scenar
     page = (tmp_path / "v.html").read_text(encoding="utf-8")
     assert escape("<b>&: validation") in page and "<b>&" not in page
     assert "hydrogen_vs_power,map," in (tmp_path / "v.csv").read_text(encoding="utf-8-sig")
+    assert "is a validation already" in cli("validate", "v.h5").stderr
     with h5py.File("v.h5", "r+") as file:
         assert (file.attrs["kind"], file.attrs["status"]) == ("validation", "complete")
         del file["terms"]
