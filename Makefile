@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test bench lock
+.PHONY: setup demo test bench docs lock
 
 setup: .venv/.ready
 
@@ -14,6 +14,7 @@ setup: .venv/.ready
 
 demo: setup
 	$(BIN)/h2loop run bus -o results/bus.h5
+	$(BIN)/h2loop report results/bus.h5
 
 test: setup
 	$(BIN)/ruff check .
@@ -21,6 +22,12 @@ test: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+bench: setup
+	$(BIN)/python tests/benchmarks
+
+docs: setup
+	$(BIN)/python -X utf8 -m h2loop.scenario.reference > docs/scenarios.md
 
 lock:
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --group dev \

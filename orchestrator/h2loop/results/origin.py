@@ -24,7 +24,7 @@ PACKAGES = (
     "cvxpy",
     "pyscipopt",
     "highspy",
-    "osqp",
+    "clarabel",
 )
 
 

@@ -17,6 +17,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
 
+import h5py
 from filelock import FileLock, Timeout
 
 from h2loop.errors import InputError
@@ -49,7 +50,7 @@ class Store:
     def claimed(self) -> Iterator[None]:
         """Be the only writer. A journal left by a killed run is first made into a result."""
         if self.path.exists() and not _replaceable(self.path):
-            raise InputError(f"{self.path} exists and is not an h2loop result. Give another output file.")
+            raise InputError(f"{self.path} exists and is not a run or a plan. Give another output file.")
         lock = FileLock(self.path.with_name(f"{self.path.name}.lock"), timeout=0)
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -150,11 +151,13 @@ def status_of(path: Path) -> Status | None:
 
 
 def _replaceable(path: Path) -> bool:
-    """A slip of `-o` must not overwrite a scenario or a profile."""
+    """A slip of `-o` must not cost a scenario, a profile, a study or someone's other HDF5 data."""
     if not path.is_file():
         return False
-    return (
-        path.suffix.lower() in (".h5", ".hdf5", ".hdf")
-        or not path.stat().st_size
-        or status_of(path) is not None
-    )
+    if status_of(path) or not path.stat().st_size:
+        return True
+    try:
+        h5py.File(path).close()
+    except OSError:
+        return bool(h5py.is_hdf5(path))  # damaged beyond reading
+    return False

@@ -15,7 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from h2loop.errors import H2LoopError
+from h2loop.errors import H2LoopError, RunError
 from h2loop.supervisor import pulse
 
 MAX_PRINTED_CHARACTERS = 1_000_000
@@ -95,8 +95,9 @@ def main() -> None:
         send("return", function(*arguments))
     except (H2LoopError, OSError) as error:
         send("raise", error)
-    except Exception:
-        send("bug", traceback.format_exc())
+    except Exception as error:  # its traceback goes to the log, which the result keeps
+        traceback.print_exc()
+        send("raise", RunError(f"h2loop met an error that it did not expect: {error!r}. Please report it."))
     os._exit(0)  # some FMUs crash when their library is unloaded
 
 

@@ -151,8 +151,6 @@ def _watch(
                 return value
             case ("raise", error):
                 raise error
-            case ("bug", trace):
-                raise RuntimeError(f"The supervised process failed:\n{trace}")
             case ("end",):
                 raise RunError(f"{who} crashed{when} ({_cause(child.wait())}).")
             case ("actor", number, name):

@@ -37,7 +37,7 @@ def perform(job: Job, progress: Progress | None = None) -> str:
             earlier = store.unfinished()
             resume = store.journal.exists() or bool(earlier and earlier.status == "interrupted")
             run_loaded(job.scenario, job.origin, store, job.compiler, resume=resume, progress=progress)
-    except (H2LoopError, OSError, RuntimeError) as error:
+    except (H2LoopError, OSError) as error:
         kept = getattr(error, "result", None)
         return str(kept.error if kept else error)
     return ""

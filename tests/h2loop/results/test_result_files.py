@@ -71,6 +71,14 @@ def test_a_bad_result_file_gets_a_clear_message(cli, tmp_path, result, spoil, me
     assert message in json.loads(done.stdout)["error"]
 
 
+def test_other_hdf5_data_is_neither_read_as_a_run_nor_replaced_by_one(cli, tmp_path):
+    small_hybrid(tmp_path)
+    with h5py.File("small.h5", "w") as file:
+        file.attrs.update(format_version=1, kind="sweep")
+    assert "holds a sweep" in cli("show", "small.h5").stderr
+    assert "Give another output file" in cli("run", "small.toml").stderr
+
+
 def test_a_temporary_result_lasts_as_long_as_it_is_used(tmp_path):
     result = h2loop.run(small_hybrid(tmp_path), controller=Calls(lambda observation: [15, 15, 0]))
     path = result.path
