@@ -93,10 +93,10 @@ def moves_of(
     finishing_kj, lowest_kj = need_kj.copy(), np.empty(len(cost) + 1)
     after_kj, unpriced = np.full(len(points.each_kw), -math.inf), changes.unpriced()
     for interval, last in reversed(list(enumerate(np.cumsum(problem.hold_steps) - 1))):
-        np.maximum(after_kj, low_kj[last], after_kj)
+        np.maximum(after_kj, low_kj[last], out=after_kj)
         lowest_kj[interval + 1] = after_kj.min()
         before_kj = np.where(top_kj[interval] < after_kj, math.inf, after_kj - gain_kj[interval])
-        np.maximum(finishing_kj[interval], before_kj, finishing_kj[interval])
+        np.maximum(finishing_kj[interval], before_kj, out=finishing_kj[interval])
         cheapest_change(unpriced, interval, finishing_kj[interval], after_kj)
     if after_kj[points.initial] > initial_kj:
         local = Moves(cost, gain_kj, top_kj, need_kj, initial_kj, points.initial, lowest_kj, lowest_kj)
@@ -105,9 +105,9 @@ def moves_of(
     lowest_kj[0] = initial_kj
     # More than enough is worthless, which the search cannot tell from a price.
     useful_kj = np.maximum(np.append(enough_kj[1:], -math.inf), lowest_kj[1:]) + ROUNDING * store.capacity_kj
-    np.minimum(top_kj, useful_kj[:, None], top_kj)
+    np.minimum(top_kj, useful_kj[:, None], out=top_kj)
     cost[finishing_kj > max(full_kj, initial_kj)] = math.inf
-    np.minimum(gain_kj, top_kj - lowest_kj[:-1, None], gain_kj)  # no schedule gains more; the bound tightens
+    np.minimum(gain_kj, top_kj - lowest_kj[:-1, None], out=gain_kj)  # none gains more: a tighter bound
     highest_kj = np.append(initial_kj, np.full(len(cost), full_kj))
     return Moves(cost, gain_kj, top_kj, finishing_kj, initial_kj, points.initial, lowest_kj, highest_kj)
 

@@ -35,6 +35,13 @@ class Commands(NamedTuple):
     set_kw: Floats
 
 
+class Reserve(NamedTuple):
+    """What is kept in hand, at a penalty that is well below that of unserved demand."""
+
+    energy_kj: float
+    standby: bool  # the stack stays on, so that it needs no start
+
+
 class _Effects(NamedTuple):
     state: Floats  # by command: the next state's number, fractional between levels
     cost: Floats  # by interval and command
@@ -44,10 +51,10 @@ class _Effects(NamedTuple):
 
 class Outlook:
     def __init__(
-        self, mission: Mission, demand_kw: Floats, set_points_kw: Floats, reserve_kj: float, final: bool
+        self, mission: Mission, demand_kw: Floats, set_points_kw: Floats, reserve: Reserve, final: bool
     ) -> None:
         """`final` says that the mission ends where `demand_kw` does."""
-        self._mission, self._stack, self._reserve_kj = mission, mission.model.groups[0], reserve_kj
+        self._mission, self._stack, self._reserve = mission, mission.model.groups[0], reserve
         self._store, hold_s = Store.of(mission.model.storage), mission.hold_steps * mission.step_s
         self._price = soc_value(mission.model) / self._store.capacity_kj
         self._penalties = (UNSERVED * self._price, IN_RESERVE_PER_S * hold_s * self._price)
@@ -70,7 +77,7 @@ class Outlook:
         )
         self._value = np.full((len(effects.cost) + 1, len(state_kw), len(at_end)), math.inf)
         self._value[-1] = at_end
-        _backward(self._value, state, effects, self._energy_kj, reserve_kj, self._penalties)
+        _backward(self._value, state, effects, self._energy_kj, reserve.energy_kj, self._penalties)
 
     def weigh(
         self, interval: int, commands: Commands, soc: float, demand_kw: Floats
@@ -82,7 +89,7 @@ class Outlook:
         cell = (after_kj - grid_kj[0]) / (grid_kj[1] - grid_kj[0])
         ahead = map_coordinates(self._value[interval + 1], [effects.state, cell], order=1, mode="nearest")
         short_kj = grid_kj[0] - energy_kj - effects.dip_kj[0]
-        penalty = np.maximum([short_kj, short_kj + self._reserve_kj], 0.0).T @ self._penalties
+        penalty = np.maximum([short_kj, short_kj + self._reserve.energy_kj], 0.0).T @ self._penalties
         return effects.cost[0] + penalty + ahead, after_kj / self._store.capacity_kj
 
     def _energy_grid(self, final: bool) -> tuple[Floats, Floats]:
@@ -112,6 +119,8 @@ class Outlook:
         cost = running_cost_per_s(model, mean_kw).sum(axis=1) * step_s * on
         cost += stack.count * prices.load_change_per_kw * np.abs(end_kw - commands.power_kw)
         cost += stack.count * prices.per_toggle * (on != commands.was_on)
+        if self._reserve.standby:
+            cost += self._price * stack.count * stack.rated_power_kw * hold_s * ~on
         if stack.ramp_kw_per_s:
             too_fast_kw = np.maximum(commands.power_kw - stack.ramp_kw_per_s * hold_s, 0.0) * ~on
             cost += UNSERVED * self._price * hold_s * too_fast_kw
@@ -131,7 +140,7 @@ class Outlook:
             wear = model.storage.wear_per_s(np.minimum(np.abs(lacking_kw), self._store.most_kw))
             costs[rows] += step_s * (wear + UNSERVED * self._price * beyond_kw)
             gain_kj[rows] += self._store.gain_kw(lacking_kw) * step_s
-            np.minimum(dip_kj, gain_kj, dip_kj)
+            np.minimum(dip_kj, gain_kj, out=dip_kj)
         return _Effects(state, costs, gain_kj, dip_kj)
 
 

@@ -11,12 +11,13 @@ import numpy as np
 from h2ems.arrays import Floats
 from h2ems.control import Decision, Memory
 from h2ems.mission import Mission, Observation
-from h2ems.points.outlook import Commands, Outlook
+from h2ems.points.outlook import Commands, Outlook, Reserve
 from h2ems.points.stack import UnsupportedError, only_group, operating_points_kw
 
 MOST_HOLDS = 2000  # in one outlook
 WARY_HORIZON_S = 90.0  # a forecast that keeps changing is not worth following further
 RESERVE, MOST_RESERVE = 0.02, 0.4  # of the SOC range
+STANDBY_ABOVE = 0.9  # of the storage's power
 LIMIT_CHANGE = 0.02  # of rated power: a smaller change of the stack's limit keeps the outlook
 
 
@@ -75,6 +76,7 @@ class Policy:
             fresh = not revised and same_limit and (to_the_end or long_enough)
         wary = memory.setdefault("wary", False)
         if not fresh:
+            memory["peak_kw"] = max(memory.get("peak_kw", 0.0), observation.demand_kw)
             hold_s = mission.hold_steps * mission.step_s
             length_s = horizon_s or (max(WARY_HORIZON_S, 10 * hold_s) if wary else mission.duration_s)
             steps = min(math.ceil(length_s / hold_s - 1e-9), MOST_HOLDS) * mission.hold_steps
@@ -85,16 +87,17 @@ class Policy:
             demand_kw = memory["outlook_kw"]
             final = memory["outlook_step"] + len(demand_kw) == mission.steps
             allowed_kw = self._allowed_kw(memory["outlook_limit_kw"])
-            self._outlook = Outlook(
-                mission, demand_kw, allowed_kw, self._reserve_kj(wary or bool(horizon_s)), final
-            )
+            reserve = self._reserve(wary, memory["peak_kw"])
+            self._outlook = Outlook(mission, demand_kw, allowed_kw, reserve, final)
         return self._outlook
 
-    def _reserve_kj(self, surprises: bool) -> float:
-        """A little for model error. Against surprises, the storage's full power until the stack is up."""
-        storage, stack = self._mission.model.storage, self._stack
+    def _reserve(self, wary: bool, peak_kw: float) -> Reserve:
+        """A little energy for model error. Without a sure view ahead, the storage's full power until the
+        stack is up. The stack stays on if the forecast is unsure and demand has neared that power."""
+        storage, stack, settings = self._mission.model.storage, self._stack, self._mission.settings
         range_kj = (storage.soc_range[1] - storage.soc_range[0]) * 3600 / storage.soc_per_kwh
-        response_s = self._mission.settings.hold_s + stack.start_s + stack.lag_s
-        return min(
-            RESERVE * range_kj + surprises * storage.max_power_kw * response_s, MOST_RESERVE * range_kj
-        )
+        energy_kj = RESERVE * range_kj
+        if wary or settings.horizon_s:
+            energy_kj += storage.max_power_kw * (settings.hold_s + stack.start_s + stack.lag_s)
+        standby = wary and peak_kw > STANDBY_ABOVE * storage.max_power_kw
+        return Reserve(min(energy_kj, MOST_RESERVE * range_kj), standby)

@@ -14,11 +14,13 @@ def respond(
 ) -> tuple[Floats, Floats]:
     """The mean power in each step (the last axis), and the power at the end.
 
-    Without a stated ramp limit, it is not expected to move faster than it did when its lag was measured.
+    An unstated ramp limit is taken on the safe side: power rises no faster than it did when the lag was
+    measured, and falls freely.
     """
     power, target, wait = (np.asarray(a, dtype=float)[..., None] for a in (power_kw, set_kw, wait_s))
     lag_s = max(stack.lag_s, 1e-9)
-    rate_kw_per_s = stack.ramp_kw_per_s or PROBED_STEP * stack.rated_power_kw / lag_s
+    assumed_kw = np.where(target > power, PROBED_STEP, 1.0) * stack.rated_power_kw
+    rate_kw_per_s = stack.ramp_kw_per_s or assumed_kw / lag_s
     gap_kw, time_s = np.abs(target - power), step_s * np.arange(steps + 1)
     knee_kw = np.minimum(gap_kw, rate_kw_per_s * lag_s)  # where the lag takes over from the ramp
     moving_s = np.maximum(time_s - wait, 0.0)

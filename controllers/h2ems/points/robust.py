@@ -37,8 +37,8 @@ class Uncertainty:
 class Trial:
     """Shares of the simulated missions."""
 
-    served: float  # with no demand unserved
-    recharged: float  # those that also end no lower than the final window
+    served: float  # the whole demand is met, and the SOC ends no lower than its final window
+    ran_out: float  # some demand is not met even by emptying the store
 
 
 def solve_robust(problem: Problem, uncertainty: Uncertainty, budget: int | None = None) -> Schedule:
@@ -129,7 +129,7 @@ def simulate(problem: Problem, schedule: Schedule, uncertainty: Uncertainty, dra
 
     Errors that change at every step would mostly cancel, so each mission has a lasting bias as well.
     """
-    random, served, recharged = np.random.default_rng(seed), 0, 0
+    random, served, ran_out = np.random.default_rng(seed), 0, 0
     storage, total_kw = problem.model.storage, schedule.power_kw[1:].sum(axis=1)
     final = soc_limits(problem)[0][-1]
     for _ in range(draws):
@@ -138,7 +138,8 @@ def simulate(problem: Problem, schedule: Schedule, uncertainty: Uncertainty, dra
         lacking_kw = problem.demand_kw + share * uncertainty.demand_kw - total_kw
         gain = store.gain_kw(lacking_kw) * problem.step_s / store.capacity_kj
         soc = filled(problem.soc_initial, gain, storage.soc_range[1]) + SOC_TOLERANCE
-        if lacking_kw.max() <= store.most_kw and soc.min() >= storage.soc_range[0]:
+        if lacking_kw.max() > store.most_kw or soc.min() < storage.soc_range[0]:
+            ran_out += 1
+        elif soc[-1] >= final:
             served += 1
-            recharged += bool(soc[-1] >= final)
-    return Trial(served / draws, recharged / draws)
+    return Trial(served / draws, ran_out / draws)

@@ -31,6 +31,8 @@ def command(
     """Solve the whole mission on the reduced model, with a lower bound.
 
     SCENARIO is a TOML file, a bundled name (see `h2loop list`), or a result file.
+    For a model made of tables, the scenario's [plan] keys choose the method, a robust plan, or
+    re-planning: try `h2loop plan supercap --set plan.robust.demand_error=0.05`.
     """
     from h2loop.cli.progress import progress_bar
     from h2loop.cli.summary import print_summary

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from h2ems import dispatch
+from h2ems.curves import Quadratic
 from h2ems.dispatch import Problem, Schedule
 from h2ems.dispatch.check import check_feasible
 from h2ems.errors import InfeasibleError
@@ -27,7 +28,8 @@ BUDGET_SHARES = (0.0, 0.03, 0.1, 0.3, 1.0)  # of the uncertain steps
 def solve(scenario: HybridScenario, problem: Problem) -> tuple[Schedule, dict[str, Any]]:
     """The schedule, and its figures for the summary."""
     settings, figures = scenario.plan, dict[str, Any]()
-    if not any(group.price_per_kw for group in scenario.stacks):  # then the thresholds mean nothing
+    stacks_wear = any(group.price_per_kw for group in scenario.stacks)
+    if not stacks_wear:  # then the thresholds mean nothing
         problem = replace(problem, threshold_margin=0.0)
     try:
         if settings.robust:
@@ -41,7 +43,7 @@ def solve(scenario: HybridScenario, problem: Problem) -> tuple[Schedule, dict[st
     except UnsupportedError as error:
         raise InputError(f"{scenario.name}: {error}") from None
     hydrogen = {"hydrogen_kj": _hydrogen_kj(problem, schedule.cost.hydrogen)}
-    if schedule.cost.hydrogen == schedule.cost.total:
+    if not stacks_wear and problem.model.storage.wear_per_s == Quadratic():
         hydrogen["lower_bound_kj"] = _hydrogen_kj(problem, schedule.lower_bound)
     return schedule, hydrogen | figures
 
