@@ -22,10 +22,8 @@ NEGLIGIBLE = 1e-6  # of a unit's rating
 class Mpc:
     def reset(self, mission: Mission) -> None:
         self._mission, settings = mission, mission.settings
-        self._slot_steps, self._hold_steps = (
-            mission.steps_in(settings.slot_s),
-            mission.steps_in(settings.hold_s),
-        )
+        self._slot_steps = mission.steps_in(settings.slot_s)
+        self._hold_steps = mission.steps_in(settings.hold_s)
         self._slots = math.ceil(min(mission.steps_in(settings.horizon_s), mission.steps) / self._slot_steps)
         seen_s = settings.replan_s + (settings.tracking_horizon_s + settings.slot_s) * settings.tracking
         self._commitment = Commitment(
@@ -112,7 +110,7 @@ class Mpc:
                 prediction["fuel_cell_limit_kw"] = move.limit_kw
         power_kw = balancer.balance(wish_kw)
         self._amend(seen.step, wish_kw, power_kw)
-        stopped = wish_kw[FUEL_CELL] > 0 == power_kw[FUEL_CELL] and prediction["fuel_cell_kw"] > 0
+        stopped = plan_kw[FUEL_CELL, 0] and wish_kw[FUEL_CELL] and not power_kw[FUEL_CELL]
         decision.setpoints = balancer.set_points(power_kw, bool(on[FUEL_CELL, 0]) and not stopped, charge_kw)
         decision.prediction = prediction
 

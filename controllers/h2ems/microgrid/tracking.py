@@ -40,7 +40,8 @@ class Tracker:
     def __init__(self, model: MicrogridModel, steps: int) -> None:
         self._model, self.steps = model, steps
         self._program = program = Program("Layer 2")
-        surrogate, urgency = model.thermal_limit, 1 + HASTE * (1 - np.arange(steps) / steps)
+        surrogate, earliness = model.thermal_limit, 1 - np.arange(steps) / steps
+        urgency = 1 + HASTE * earliness
         hours = np.full(steps, surrogate.step_s / 3600)
         self._above = np.array([program.variables(steps, cost=cost * urgency) for cost in ABOVE_PLAN])
         self._below = np.array([program.variables(steps, cost=cost * urgency) for cost in BELOW_PLAN])
@@ -67,6 +68,8 @@ class Tracker:
         if buffer:
             program.cost[buffer.discharge] = BUFFER_DISCHARGE
             program.cost[buffer.energy[1:]] = -BUFFER_MISSING / hours.sum()
+            # A buffer that will not last is spent now, not rationed: the fault may clear.
+            program.cost[self._below[FUEL_CELL]] += 2 * BUFFER_MISSING * earliness
         # Equation (3): the grid gets what it expects, from the stack and the buffer together.
         deviation = [(-1.0, self._above[FUEL_CELL]), (1.0, self._below[FUEL_CELL])]
         self._expected = program.rows([(1, stack), *deviation, *(buffer.output if buffer else ())])

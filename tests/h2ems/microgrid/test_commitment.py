@@ -60,8 +60,8 @@ def test_sound_values_give_no_warning():
             ELECTROLYSER,
         ),
         (
-            {"battery_per_kwh": 0.2},
-            "W2 = 0.2 is above W1·η_dis/η_fc = 0.06 × 0.95 / 0.326 = 0.175",
+            {"battery_per_kwh": 0.3},
+            "W2 = 0.3 is above W1·η_dis/η_fc = 0.06 × 0.95 / 0.326 = 0.175",
             5,
             0.9,
             FUEL_CELL,

@@ -29,6 +29,7 @@ def track(net_kw, plan_kw, **seen):
         pytest.param({}, 3, id="warm"),
         pytest.param({"fuel_cell_limit_kw": -0.2}, -0.2, id="cold"),
         pytest.param({"fuel_cell_faulted": True}, 0, id="flooded"),
+        pytest.param({"fuel_cell_faulted": True, "buffer_soc": 0.2}, 0, id="flooded, buffer low"),
         pytest.param({"buffer_soc": 0.5}, 5, id="recharging"),
     ],
 )

@@ -7,6 +7,7 @@ import numpy as np
 
 from h2ems.microgrid.model import HYDROGEN_KWH_PER_KG, MicrogridModel
 from h2ems.microgrid.priorities import broken_priorities
+from h2loop.formatting import figure
 from h2loop.results.result import Result
 from h2loop.systems.microgrid.stored import UNITS, stored_model
 
@@ -135,12 +136,14 @@ def _warnings(summary: dict[str, Any], model: MicrogridModel) -> list[str]:
     violations, residual, warnings = summary["violations"], summary["residual"], []
     if summary["unserved_kwh"]:
         hours = violations["unserved_s"] / 3600
-        warnings.append(f"{summary['unserved_kwh']:,.4g} kWh of load went unserved, over {hours:,.4g} h.")
+        warnings.append(
+            f"{figure(summary['unserved_kwh'])} kWh of load went unserved, over {round(hours, 2):,g} h."
+        )
     if violations["soc_range_s"]:
         hours = violations["soc_range_s"] / 3600
-        warnings.append(f"SOC was outside {list(model.battery.soc_range)} for {hours:,.4g} h.")
+        warnings.append(f"SOC was outside {list(model.battery.soc_range)} for {round(hours, 2):,g} h.")
     if summary["hydrogen_vented_kg"] > 1e-3 * model.tank_range_kg[1] + 0.01 * summary["hydrogen_made_kg"]:
-        warnings.append(f"The full tank let off {summary['hydrogen_vented_kg']:,.4g} kg of hydrogen.")
+        warnings.append(f"The full tank let off {figure(summary['hydrogen_vented_kg'])} kg of hydrogen.")
     for what, key, unit, through in (
         ("electricity", "electricity_kwh", "kWh", summary["demand_kwh"] + summary["pv_available_kwh"]),
         ("hydrogen", "hydrogen_kg", "kg", summary["hydrogen_made_kg"] + model.tank_range_kg[1]),

@@ -44,6 +44,11 @@ def night():
     return h2loop.run("island", controller=Mpc(), settings={"time.duration_s": 6 * 3600})
 
 
+@pytest.fixture(scope="module")
+def day():
+    return h2loop.run("island", controller=Mpc(), settings={"time.duration_s": 86_400})
+
+
 def test_warming_up_spares_the_buffer_and_costs_hydrogen(step_load):
     cold, warm = (
         h2loop.run(step_load, controller=Mpc(), settings={"controller.warm_up": on}) for on in (False, True)
@@ -136,13 +141,13 @@ def test_a_plan_balances_and_its_ledger_is_its_objective():
     assert 0 <= plan.summary["gap"] < 0.02
 
 
-def test_validation_passes_the_fit_and_flags_an_optimistic_surrogate(night):
-    fitted = validate(night)
+def test_validation_passes_the_fit_and_flags_an_optimistic_surrogate(day):
+    fitted = validate(day)
     assert fitted.passed
     assert not fitted.skipped
     assert fitted["hydrogen_vs_power"].r_squared > 0.97
     given = {"thermal_limit": [1, 0, 0.6], "hydrogen_kg_per_h": [0, 0.08]}
-    wrong = validate(night, settings={"fuel_cell.reduced": given})
+    wrong = validate(day, settings={"fuel_cell.reduced": given})
     expected = {"thermal_optimism", "run_thermal_optimism", "hydrogen_vs_power", "run_hydrogen"}
     assert expected <= {check.name for check in wrong.failures}
 
@@ -174,3 +179,19 @@ def test_a_report_shows_the_first_start(night, tmp_path):
 def test_keys_that_do_not_fit_are_named(settings, message):
     with pytest.raises(InputError, match=message):
         load_scenario("island", settings)
+
+
+def test_the_grid_does_not_notice_the_islands_flooding(day):
+    assert_balanced(day)
+    flooded = day["fuel_cell/availability"] == 0
+    planned_kw = day.decision("prediction/fuel_cell_kw")[flooded[1:]]
+    assert flooded.sum() == 5
+    assert planned_kw.min() > 0
+    assert (day["fuel_cell/power"] + day["buffer/power"])[flooded] == pytest.approx(planned_kw)
+
+
+def test_the_renewable_variant_has_the_better_fuel_cell():
+    result = h2loop.run("island-renewable", controller=Mpc(), settings={"time.duration_s": 5 * 86_400})
+    assert_balanced(result)
+    assert result.summary["fuel_cell_efficiency"] > 0.45
+    assert result.summary["warnings"] == []
