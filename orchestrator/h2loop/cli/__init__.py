@@ -3,6 +3,7 @@
 Those modules import the work they call inside their function, so that `--help` answers at once.
 """
 
+import io
 import json
 import logging
 import os
@@ -72,5 +73,7 @@ def main() -> None:
     for package in ("h2loop", "h2ems"):
         logging.getLogger(package).setLevel(logging.INFO)
         logging.getLogger(package).handlers = [_StandardError()]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a terminal without "×" or "°" still gets the figures
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # a run is then kept, as after Ctrl-C
