@@ -60,6 +60,11 @@ class Estimator:
     def peak_kw(self) -> float:
         return max(float(cycle.demand_kw.max()) for cycle in self.cycles)
 
+    @property
+    def least_battery_kw(self) -> float:
+        """What it takes to bridge the fuel cell's lag, however large that is."""
+        return max(cycle.rise_kw for cycle in self.cycles) / (1 + self.technology.power_share)
+
     def duty(self, sizes: Floats) -> Duty:
         sizes = np.ascontiguousarray(sizes, dtype=float)
         return together([Duty(*_duties(self.technology, cycle, self.ageing, sizes)) for cycle in self.cycles])
@@ -101,7 +106,11 @@ def _duties(technology: Technology, cycle: Cycle, ageing: Ageing, sizes: Floats)
         fuel_cell_kw, battery_kwh, battery_kw = sizes[design, 0], sizes[design, 1], sizes[design, 2]
         extremals = trace(technology, cycle, fuel_cell_kw, battery_kwh, battery_kw)
         shortfall = extremals.shortfall
-        shortfall += max(peak_kw / (fuel_cell_kw + technology.power_share * battery_kw) - 1, 0.0)
+        discharge_kw = technology.power_share * battery_kw
+        charge_kw = min(battery_kw, -technology.kw_per_kwh[0] * battery_kwh)
+        shortfall += max(peak_kw / (fuel_cell_kw + discharge_kw) - 1, 0.0)
+        # A lagging stack must rise early, and the battery takes the surplus until the demand comes.
+        shortfall += max(cycle.rise_kw / (charge_kw + discharge_kw) - 1, 0.0)
         shortfall += max(battery_kw / (technology.kw_per_kwh[-1] * battery_kwh) - 1, 0.0)
         if shortfall > ROUNDING:
             duties[5, design] = shortfall

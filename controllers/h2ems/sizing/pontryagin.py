@@ -106,7 +106,7 @@ def warm_up() -> None:
     """Load the kernels, so that no decision's time includes that."""
     line = np.array([-1.0, 1.0])
     technology = Technology((0.0, 1.0, 1.0), 0.0, 0.0, line, line, 0.0, 1.0, 0.5, 1.0)
-    cycle = Cycle(line, line, 1.0)
+    cycle = Cycle(line, line, 0.0, 1.0)
     follow(technology, cycle, trace(technology, cycle, 1.0, 1.0, 1.0), 1.0, 1.0, 0, 1, 0.5)
 
 

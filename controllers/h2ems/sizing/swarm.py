@@ -17,7 +17,8 @@ from h2ems.sizing.weighting import Scale, pareto_front, weightings
 PATIENCE, PROGRESS = 6, 1e-3  # a swarm stops after this many iterations that gain less than this score
 STRIDES = np.geomspace(0.2, 0.005, 16)  # of the map's rounds, as logarithms of size
 SCOUTS = 400  # designs tried in each of those rounds
-CELLS = 80  # along each index, for the front that is returned
+CELLS = 50  # along each index, for the front that is returned
+LEVELS = 8  # of each size, in the grid that is tried first
 COMPASS = np.array([move for move in product((-1, 0, 1), repeat=3) if any(move)])
 MIXED = np.array([[1, 1, 0], [1, 0, 1], [0, 1, 1]]) / 2
 
@@ -26,7 +27,7 @@ class Archive:
     """Every design tried. `sizes` and `indexes` hold those on the front."""
 
     def __init__(self, estimator: Estimator, space: Space) -> None:
-        self.space, self._estimator = space, estimator
+        self.space, self.estimator = space, estimator
         self._known: dict[tuple[float, ...], Floats] = {}
         self.sizes, self.indexes = np.empty((0, 3)), np.empty((0, 3))
         self.excluded = 0
@@ -37,11 +38,11 @@ class Archive:
 
     def judge(self, sizes: Floats) -> tuple[Floats, Floats]:
         """The indexes and the shortfall of each row, once it is repaired."""
-        keys = list(map(tuple, self.space.repaired(sizes, self._estimator).tolist()))
+        keys = list(map(tuple, self.space.repaired(sizes, self.estimator).tolist()))
         if fresh := [key for key in dict.fromkeys(keys) if key not in self._known]:
             new = np.array(fresh)
-            duty = self._estimator.duty(new)
-            indexes, feasible = self._estimator.indexes(new, duty), duty.shortfall == 0
+            duty = self.estimator.duty(new)
+            indexes, feasible = self.estimator.indexes(new, duty), duty.shortfall == 0
             self._known.update(zip(fresh, np.column_stack([indexes, duty.shortfall]), strict=True))
             self.sizes = np.concatenate([self.sizes, new[feasible]])
             self.indexes = np.concatenate([self.indexes, indexes[feasible]])
@@ -94,12 +95,16 @@ def search(
     The weightings in `mapped` start from the best that any swarm has seen.
     """
     archive, random = Archive(estimator, space), np.random.default_rng(seed)
-    archive.judge(space.high[None])
+    axes = map(np.geomspace, space.low, space.high, (LEVELS,) * 3)
+    coarse = np.stack(np.meshgrid(*axes), axis=-1).reshape(
+        -1, 3
+    )  # with the largest design, which is feasible
+    archive.judge(np.concatenate([coarse, _on_the_peak(estimator, coarse)]))
     flown = np.concatenate([np.eye(3), MIXED, named])
     for number, weights in enumerate(flown):
         scale = (Scale.relative if number < 3 else Scale.of)(archive.indexes)
         _fly(_Weighted(archive, scale, weights), particles, iterations, int(random.integers(2**31)))
-        _polish(archive, scale, weights)
+        _polish(archive, scale, weights, random)
         if progress:
             progress(0.6 * (number + 1) / len(flown))
     for number, stride in enumerate(STRIDES):
@@ -107,7 +112,7 @@ def search(
         if progress:
             progress(0.6 + 0.4 * (number + 1) / len(STRIDES))
     for weights in (*np.eye(3), *named):
-        _polish(archive, Scale.of(archive.indexes), weights)
+        _polish(archive, Scale.of(archive.indexes), weights, random)
     archive.thin(np.concatenate([mapped, named]))
     return archive
 
@@ -122,14 +127,16 @@ def _fly(problem: _Weighted, particles: int, iterations: int, seed: int) -> None
             return
 
 
-def _polish(archive: Archive, scale: Scale, weights: Floats) -> None:
+def _polish(archive: Archive, scale: Scale, weights: Floats, random: np.random.Generator) -> None:
     """A pattern search from the best design so far, down to the last digit of its sizes."""
     stride, best = 0.08, -1
     while stride > 2e-4:
         before, best = best, int(scale.scores(archive.indexes, weights).argmin())
         if best == before:
-            stride /= 2
-        archive.judge(_moved(archive.space, archive.sizes[best], COMPASS * stride, COMPASS[:, 0]))
+            stride /= 1.6
+        # Moves of uneven length can follow a ridge that lies between the points of the compass.
+        moves = np.concatenate([COMPASS, COMPASS * random.random(COMPASS.shape)])
+        archive.judge(_moved(archive.space, archive.sizes[best], moves * stride, np.round(moves[:, 0])))
     archive.prune()
 
 
@@ -139,7 +146,11 @@ def _scout(archive: Archive, mapped: Floats, stride: float, random: np.random.Ge
     winners = np.unique(Scale.of(archive.indexes).winners(archive.indexes, weights))
     starts = archive.sizes[np.resize(random.permutation(winners), SCOUTS)]
     stacks = random.choice([-1, 0, 0, 1], SCOUTS)
-    archive.judge(_moved(archive.space, starts, random.normal(0, stride, (SCOUTS, 3)), stacks))
+    # Many winners lie on a bound or a ridge, which a step in all three sizes would leave.
+    steps = stride * random.standard_t(2, (SCOUTS, 3)) * (random.random((SCOUTS, 3)) < 0.7)
+    moved = _moved(archive.space, starts, np.clip(steps, -2, 2), stacks)
+    moved[::4] = _on_the_peak(archive.estimator, moved[::4])
+    archive.judge(moved)
     archive.prune()
 
 
@@ -147,4 +158,11 @@ def _moved(space: Space, sizes: Floats, logarithms: Floats, stacks: Floats) -> F
     moved = sizes * np.exp(logarithms)
     if space.stack_kw:
         moved[:, 0] += stacks * space.stack_kw
-    return moved
+    return np.clip(moved, space.low, space.high)
+
+
+def _on_the_peak(estimator: Estimator, sizes: Floats) -> Floats:
+    """With the fuel cell that just covers the peak beside each battery. Repair moves only the battery."""
+    battery_kw = np.maximum(sizes[:, 2], estimator.least_battery_kw)
+    fuel_cell_kw = estimator.peak_kw - estimator.technology.power_share * battery_kw
+    return np.column_stack([np.where(fuel_cell_kw > 0, 1.001 * fuel_cell_kw, sizes[:, 0]), sizes[:, 1:]])

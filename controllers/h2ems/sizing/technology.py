@@ -32,6 +32,7 @@ class Technology(NamedTuple):
 class Cycle(NamedTuple):
     demand_kw: Floats
     coming_kw: Floats  # the highest demand within the fuel cell's response time
+    rise_kw: float  # the most that the demand rises within that time
     step_s: float
 
 
@@ -69,7 +70,8 @@ def technology_of(
 def cycle_of(demand_kw: Floats, step_s: float, lag_s: float) -> Cycle:
     ahead = math.floor(LAGS_AHEAD * lag_s / step_s + 0.5)
     coming_kw = sliding_window_view(np.pad(demand_kw, (0, ahead), "edge"), ahead + 1).max(axis=1)
-    return Cycle(np.array(demand_kw, dtype=float), coming_kw, float(step_s))
+    rise_kw = max(float((coming_kw - np.maximum(demand_kw, 0)).max()), 0.0)
+    return Cycle(np.array(demand_kw, dtype=float), coming_kw, rise_kw, float(step_s))
 
 
 def _c_rate(response: StorageMap, soc: float, power_kw: Floats) -> Floats:

@@ -28,6 +28,7 @@ NAMED: dict[str, Weights] = {
 }
 WEIGHTED = "weighted"  # the name of the design for the user's own weights
 MAP_DIVISIONS = 100
+LEAST_LOAD = 0.1  # of rated power, at which a reduced model's hydrogen curve is fitted
 ESTIMATES = ("hydrogen_kg", "life_cycles", "battery_life_cycles", "fuel_cell_life_cycles")
 # The name and unit of each of a design's figures.
 FIGURES = {
@@ -154,6 +155,12 @@ class Sizing:
                     f"The battery's Wöhler fit ends at {text(limit)}, so its life is likely overstated for: "
                     f"{', '.join(f'{name} ({text(value)})' for name, value in beyond.items())}."
                 )
+        mean_kw = np.average([c.mean_kw for c in self.cycles], weights=[c.duration_s for c in self.cycles])
+        if light := [name for name, d in self.designs.items() if mean_kw < LEAST_LOAD * d.fuel_cell_kw]:
+            found.append(
+                f"The hydrogen curve is fitted from {100 * LEAST_LOAD:.0f} % load, and the mean load is "
+                f"lower for: {', '.join(light)}. --verify gives the FMU's own figure."
+            )
         return found
 
     @property
@@ -183,14 +190,16 @@ class Sizing:
         return ["Design", *self.designs], [["Weights H₂ / life / volume (%)", *weights], *shown]
 
     def verification_table(self) -> tuple[list[str], list[list[object]]]:
-        """A header and rows: each estimate beside the plant's figure."""
+        """A header and rows: the plant's figures, each with the error of its estimate."""
+        runs, errors = self.verified.values(), [self.errors(name) for name in self.verified]
         rows: list[list[object]] = []
-        for name, run in self.verified.items():
-            for key, error in self.errors(name).items():
-                estimate = getattr(self.designs[name], key)
-                rows.append([name, heading(key), estimate, run.plant[key], f"{100 * error:+.1f} %"])
-            rows.append([name, "Unserved (kWh)", 0.0, run.unserved_kwh if run.plant else None, None])
-        return ["Design", "Figure", "Estimate", "On the FMUs", "Estimate off by"], rows
+        for key in ESTIMATES:
+            rows.append([heading(key), *(run.plant.get(key) for run in runs)])
+            rows.append(
+                ["– estimate off by", *(f"{100 * e[key]:+z.1f} %" if key in e else None for e in errors)]
+            )
+        rows.append(["Unserved (kWh)", *(run.unserved_kwh if run.plant else None for run in runs)])
+        return ["On the FMUs", *self.verified], rows
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -37,7 +37,8 @@ def page(sizing: Sizing) -> Page:
         tiles=[
             Tile(
                 name.capitalize(),
-                f"{design.fuel_cell_kw:,g} kW, {design.battery_kwh:,g} kWh",
+                design.fuel_cell_kw,
+                f"kW, {figure(design.battery_kwh, 3)} kWh",
                 note=" · ".join(f"{figure(getattr(design, k), 3)} {FIGURES[k][1]}" for k in indexes),
             )
             for name, design in sizing.designs.items()

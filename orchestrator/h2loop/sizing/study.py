@@ -16,6 +16,7 @@ from h2ems.sizing.space import Space
 from h2ems.sizing.technology import cycle_of
 from h2ems.sizing.weighting import weightings
 from h2loop.errors import InputError, RunError, suggest
+from h2loop.formatting import figure
 from h2loop.profiles import profile_demand_kw, read_profile
 from h2loop.profiles.schema import ProfileFile
 from h2loop.results.origin import origin_of
@@ -142,12 +143,12 @@ def search(
     origin = origin_of(scenario, "size")
     provenance = {
         "files": origin.files,
-        "versions": origin.versions | {"pymoo": version("pymoo")},
+        "versions": {**origin.versions, "pymoo": version("pymoo")},
         "fmus": records.fmus,
         "left_out": _left_out(scenario),
     }
     return Sizing(
-        origin.scenario, records.cycles, ranges, front, named, archive.tried, archive.excluded, provenance
+        scenario.to_dict(), records.cycles, ranges, front, named, archive.tried, archive.excluded, provenance
     )
 
 
@@ -196,9 +197,11 @@ def _no_design(
     advice = (
         f"Raise the upper bound of {', or of '.join(remedies)}." if remedies else "Check the demand's unit."
     )
+    mean_kw = max(cycle.mean_kw for cycle in cycles)
+    rise_kw = max(cycle.rise_kw for cycle in estimator.cycles)
     return (
-        f"{name}: no design within the ranges can follow {names}. "
-        f"The demand peaks at {estimator.peak_kw:.4g} kW, "
-        f"with a mean of up to {max(cycle.mean_kw for cycle in cycles):.4g} kW, and the battery's cells give "
+        f"{name}: no design within the ranges can follow {names}. The demand averages up to "
+        f"{figure(mean_kw)} kW, peaks at {figure(estimator.peak_kw)} kW, and rises by "
+        f"{figure(rise_kw)} kW before a stack can respond. The battery's cells give "
         f"{estimator.technology.kw_per_kwh[-1]:.3g} kW for each kWh. {advice}"
     )

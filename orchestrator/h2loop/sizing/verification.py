@@ -7,6 +7,7 @@ import numpy as np
 from h2ems.costs import soc_value
 from h2ems.sizing.estimate import Duty, Estimator, together
 from h2loop import systems
+from h2loop.compilers.openmodelica import find_omc
 from h2loop.errors import H2LoopError, InputError, suggest
 from h2loop.results.result import Result
 from h2loop.running import run
@@ -32,6 +33,7 @@ def verify(
     sizing: Sizing, estimator: Estimator, compiler: "Compiler | None", progress: Progress | None
 ) -> dict[str, Verification]:
     distinct, found = list(dict.fromkeys(sizing.designs.values())), {}
+    compiler = compiler or (None if find_omc() else "embedded")  # or each run would announce it again
     for design in distinct:
         found[design] = _verify(sizing, design, estimator, compiler)
         if progress:
