@@ -111,6 +111,8 @@ def simulate(controller, case, availability=None, forecast=None, keep=(), resume
         mean_kw = on * (aim_kw + (now_kw - aim_kw) * lag_s * (1 - left))
         now_kw = on * (aim_kw + (now_kw - aim_kw) * left)
         rest_kw = (max(demand_kw, 0) if soc >= storage.soc_range[1] else demand_kw) - mean_kw.sum()
+        if demand_kw < 0:
+            rest_kw = max(rest_kw, -max(decision.setpoints.get("charge_limit_kw", np.inf), mean_kw.sum()))
         storage_kw.append(min(max(rest_kw, -in_kw), out_kw))
         unserved_kj += max(rest_kw - out_kw, 0) * mission.step_s
         soc += float(storage.soc_per_s(storage_kw[-1])) * mission.step_s

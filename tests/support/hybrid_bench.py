@@ -79,6 +79,9 @@ class Bench:
             power_kw.append(np.minimum(lagged_kw, limit_kw) * on[-1])
             temperature_c = temperature_c + step_s * _warm_up(1.0).heating_k_per_s(power_kw[-1] / rated_kw)
             net_kw = demand_kw - power_kw[-1].sum()
+            if demand_kw < 0:
+                allowed_kw = max(decision.setpoints.get("charge_limit_kw", np.inf), power_kw[-1].sum())
+                net_kw = max(net_kw, -allowed_kw)
             storage_kw.append(np.clip(net_kw, -charge_kw, discharge_kw))
             unserved_kwh += max(net_kw - discharge_kw, 0.0) * step_s / 3600
             soc.append(soc[-1] + self.soc_per_s(storage_kw[-1]) * step_s)

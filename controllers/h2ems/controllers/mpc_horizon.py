@@ -41,6 +41,7 @@ class Plan:
     steps: Ints  # the edges, counted from the mission's start
     power_kw: Floats
     on: Bools
+    dumped: Floats  # the share of the block's braking energy
     soc: Floats
 
     def blocks_at(self, steps: Ints) -> Ints:
@@ -55,7 +56,7 @@ class Plan:
 
 class Horizon:
     def __init__(self, mission: Mission, samples: int) -> None:
-        """Each block gets up to `samples` samples of the demand."""
+        """Each block's demand is cut into at most `samples` pieces."""
         model, settings, step_s = mission.model, mission.settings, mission.step_s
         self._mission, self._storage, self._samples = mission, model.storage, samples
         stacks = self.stacks = Stacks(
@@ -93,21 +94,24 @@ class Horizon:
         cuts = np.unique(firsts[:, None] + lengths[:, None] * np.arange(self._samples) // self._samples)
         lasts = np.append(cuts[1:], len(ends)) - 1
         edge_steps = np.append(0, ends[firsts + lengths - 1])
-        sample_s = np.add.reduceat(seconds, cuts)
-        sample_kw = np.add.reduceat(demand_kw * seconds, cuts) / sample_s
 
         if plan is None:
-            total_kw, soc = np.average(demand_kw, weights=seconds), np.full(len(ends), now.soc)
+            total_kw, soc = np.average(demand_kw.clip(0), weights=seconds), np.full(len(ends), now.soc)
+            dumped = np.zeros(len(ends))
         else:
-            total_kw = plan.power_kw.sum(axis=1)[plan.blocks_at(step + ends - 1)]
+            planned = plan.blocks_at(step + ends - 1)
+            total_kw, dumped = plan.power_kw.sum(axis=1)[planned], plan.dumped[planned]
             soc = np.interp(step + ends, plan.steps, plan.soc)
-        lost_kj = np.add.reduceat(self.losses.kw(soc, demand_kw - total_kw) * seconds, cuts)
-        # The plant dumps braking power only when the storage is full. Elsewhere it is a gain, not a choice.
-        forced_kw = np.minimum(sample_kw, 0.0) * (soc[lasts] < self._storage.soc_range[1] - 5 * SOC_MARGIN)
-        hidden_kj = np.cumsum(-lost_kj - forced_kw * sample_s)
-        gain_kj = ((total_kw - demand_kw) * seconds).sum() - lost_kj.sum()
+        # Braking peaks that the storage cannot take would not show in a sample's mean.
+        demand_kw = np.maximum(demand_kw, np.minimum(total_kw - self._storage.max_power_kw, -1e-6))
+        storage_kw = demand_kw - dumped * np.minimum(demand_kw, 0.0) - total_kw
+        lost_kj = np.add.reduceat(self.losses.kw(soc, storage_kw) * seconds, cuts)
+        gain_kj = -storage_kw @ seconds - lost_kj.sum()
         heading = None if plan is None else now.soc + float(gain_kj) / stacks.kj_per_soc
         low, high = self._soc_limits(now, ends[lasts] * mission.step_s, heading)
+        piece, sample_kw, sample_s = _by_sign(demand_kw, seconds, cuts)
+        hidden_kj = -np.cumsum(lost_kj)[piece]
+        low = low[piece] - np.append(np.diff(piece) == 0, False)  # no SOC is reached between the two signs
 
         limit_kw = self._stack_limits(now, edge_steps[:-1] * mission.step_s)
         least_kw, most_kw = np.maximum.reduceat(least_kw, firsts), np.minimum.reduceat(most_kw, firsts)
@@ -120,11 +124,11 @@ class Horizon:
         most_kw = np.maximum(np.where(far, np.maximum(most_kw, mean_kw), most_kw), least_kw)
         course = Course(
             stacks,
-            sample_kw - forced_kw,
+            sample_kw,
             sample_s,
             (low - now.soc) * stacks.kj_per_soc - hidden_kj,
-            (high - now.soc) * stacks.kj_per_soc - hidden_kj,
-            np.append(np.searchsorted(cuts, firsts), len(cuts)),
+            (high[piece] - now.soc) * stacks.kj_per_soc - hidden_kj,
+            np.append(np.searchsorted(cuts[piece], firsts), len(piece)),
             limit_kw,
             least_kw,
             most_kw,
@@ -222,7 +226,8 @@ class Horizon:
         fading = np.maximum(1 - ahead_s / RECOVERY_S, 0.0)
         low = lowest + margin - max(lowest + margin - soc, 0.0) * fading
         high = highest - margin + max(soc - highest + margin, 0.0) * fading
-        aim_low, aim_high = final[0] + min(margin, final[1] - final[0]) / 2, final[1]
+        inset = min(margin, final[1] - final[0]) / 2
+        aim_low, aim_high = final[0] + inset, final[1] - inset
         if heading is not None:  # a plan that has drifted a little is not worth a correction
             aim_low = min(aim_low, max(heading, aim_low - margin / 2))
             aim_high = max(aim_high, min(heading, aim_high + margin / 2))
@@ -245,3 +250,12 @@ class Horizon:
                 np.floor(warm_kw[1:] / level_kw + 1e-6) * level_kw, present_kw[number]
             )
         return np.where(limit_kw >= stacks.min_kw, limit_kw, 0.0)
+
+
+def _by_sign(demand_kw: Floats, seconds: Floats, cuts: Ints) -> tuple[Ints, Floats, Floats]:
+    """Each piece's traction, then its braking, which a mean of both would hide: piece, power and duration."""
+    signed_s = seconds[:, None] * np.column_stack([demand_kw >= 0, demand_kw < 0])
+    sample_s = np.add.reduceat(signed_s, cuts).ravel()
+    sample_kj = np.add.reduceat(signed_s * demand_kw[:, None], cuts).ravel()
+    kept = np.flatnonzero(sample_s)
+    return kept // 2, sample_kj[kept] / sample_s[kept], sample_s[kept]

@@ -7,6 +7,7 @@ import numpy as np
 
 from h2ems.arrays import Bools, Floats
 from h2ems.control import Decision, Memory
+from h2ems.controllers.braking import dumped_kw, held_limit_kw
 from h2ems.controllers.mpc_estimates import DemandOutlook, SocFilter
 from h2ems.controllers.mpc_horizon import Horizon, Plan, Situation
 from h2ems.controllers.mpc_plant import late_kj
@@ -51,7 +52,9 @@ class Optimiser:
         """Remember the set points, and add to the decision the SOC that they should lead to."""
         now, power_kw = self._now, np.array(decision.setpoints["power_kw"], dtype=float)
         on = np.array(decision.setpoints.get("on", power_kw > 0), dtype=bool)
-        change = self._soc_change(now, power_kw, on, decision.hold_s or self._mission.settings.hold_s)
+        charge_kw = np.asarray(decision.setpoints.get("charge_limit_kw", np.inf)).item()
+        hold_s = decision.hold_s or self._mission.settings.hold_s
+        change = self._soc_change(now, power_kw, on, charge_kw, hold_s)
         self._memory.update(power_kw=power_kw, on=on, soc_change=change, step=now.observation.step)
         decision.prediction = {**decision.prediction, "soc": now.soc + change}
 
@@ -90,9 +93,10 @@ class Optimiser:
             power_kw, on = np.where(due, warming_kw, power_kw), on | due
         if not ((power_kw >= on * course.stacks.min_kw) & (power_kw <= on * course.limit_kw[0])).all():
             raise SolverError("The solver's set points are outside the stacks' limits.")
-        horizon = len(now.outlook.demand_kw)
+        horizon, held_kw = len(now.outlook.demand_kw), now.outlook.demand_kw[: plan.steps[1] - plan.steps[0]]
+        charge_kw = held_limit_kw(self._mission.model.storage, held_kw, power_kw.sum(), plan.dumped[0])
         return Decision(
-            {"power_kw": power_kw, "on": on},
+            {"power_kw": power_kw, "on": on, "charge_limit_kw": charge_kw},
             hold_s=float(course.block_s[0]),
             outcome="solved",
             objective=solution.cost,
@@ -125,7 +129,7 @@ class Optimiser:
                 best = kept
         energy_kj = hidden_kj - np.cumsum(best.storage_kw * course.seconds)
         soc = now.soc + np.append(0, energy_kj[course.edges[1:] - 1]) / course.stacks.kj_per_soc
-        return course, best, Plan(steps, best.power_kw, best.on, soc)
+        return course, best, Plan(steps, best.power_kw, best.on, _dumped_shares(course, best), soc)
 
     def _search(self, course: Course, kept: Solution | None) -> Solution:
         """The best of the solution that was kept and the dynamic programme's most promising paths."""
@@ -167,13 +171,26 @@ class Optimiser:
             old_kw if course.miss_kj(extra_kj)[:near].max() <= DEAD_BAND_SOC * stacks.kj_per_soc else new_kw
         )
 
-    def _soc_change(self, now: Situation, power_kw: Floats, on: Bools, hold_s: float) -> float:
-        mission, observation = self._mission, now.observation
-        storage_kw = now.outlook.demand_kw[: round(hold_s / mission.step_s)] - power_kw.sum()
+    def _soc_change(
+        self, now: Situation, power_kw: Floats, on: Bools, charge_kw: float, hold_s: float
+    ) -> float:
+        mission, observation, total_kw = self._mission, now.observation, power_kw.sum()
+        demand_kw = now.outlook.demand_kw[: round(hold_s / mission.step_s)]
+        storage_kw = demand_kw - total_kw + dumped_kw(demand_kw, total_kw, charge_kw)
         storage_kw = storage_kw.clip(-observation.charge_limit_kw, observation.discharge_limit_kw)
         drawn_kw = storage_kw + self._horizon.losses.kw(np.full(len(storage_kw), now.soc), storage_kw)
         trailing_kj = late_kj(mission.model, observation.stack_power_kw, power_kw, on & ~now.on, hold_s)
         return -(float(drawn_kw.sum()) * mission.step_s + trailing_kj) / self._horizon.stacks.kj_per_soc
+
+
+def _dumped_shares(course: Course, solution: Solution) -> Floats:
+    """The share of each block's braking energy that a solution dumps."""
+    surplus_kw = solution.power_kw.sum(axis=1)[course.block_of] + solution.storage_kw - course.demand_kw
+    dumped_kj, braking_kj = (
+        np.add.reduceat(kw.clip(0) * course.seconds, course.edges[:-1])
+        for kw in (surplus_kw, -course.demand_kw)
+    )
+    return np.minimum(dumped_kj / np.maximum(braking_kj, 1e-9), 1.0)
 
 
 def _rank(course: Course, solution: Solution) -> tuple[float, float]:

@@ -6,19 +6,25 @@ from numpy.typing import ArrayLike
 from h2ems import dispatch
 from h2ems.arrays import Bools, Floats
 from h2ems.control import Decision, Memory
+from h2ems.controllers.braking import planned_limits_kw
 from h2ems.mission import Mission, Observation
 
 
 class Replay:
     """`power_kw` and `on` have a row for each plant step and a column for each stack.
 
-    Without them it plans once, at its first step, from the forecast.
+    `charge_limit_kw` has a value a step. Without them it plans once, at its first step, from the forecast.
     """
 
-    def __init__(self, power_kw: ArrayLike | None = None, on: ArrayLike | None = None) -> None:
-        if power_kw is None and on is not None:
-            raise ValueError("on needs power_kw beside it")
-        self._given = None if power_kw is None else _checked(power_kw, on)
+    def __init__(
+        self,
+        power_kw: ArrayLike | None = None,
+        on: ArrayLike | None = None,
+        charge_limit_kw: ArrayLike | None = None,
+    ) -> None:
+        if power_kw is None and (on is not None or charge_limit_kw is not None):
+            raise ValueError(f"{'charge_limit_kw' if on is None else 'on'} needs power_kw beside it")
+        self._given = None if power_kw is None else _checked(power_kw, on, charge_limit_kw)
         if self._given is None:
             dispatch.warm_up()
         self.memory: Memory = {}
@@ -62,13 +68,15 @@ class Replay:
             mission, memory = self._mission, self.memory
             start = memory["demand_kw"], memory["soc"], memory["power_kw"], memory["on"]
             limit_kw = mission.model.rated_power_kw * memory["usable"]
-            self._plan = dispatch.solve(dispatch.Problem.from_mission(mission, *start, limit_kw))
-            self._load(self._plan.power_kw[1:], self._plan.on[1:])
+            plan = self._plan = dispatch.solve(dispatch.Problem.from_mission(mission, *start, limit_kw))
+            charge_kw = planned_limits_kw(mission.model.storage, plan.storage_kw, plan.dumped_kw)
+            self._load(plan.power_kw[1:], plan.on[1:], charge_kw)
         return self._plan
 
-    def _load(self, power_kw: Floats, on: Bools) -> None:
-        self._power_kw, self._on = power_kw, on
-        changed = ((power_kw[1:] != power_kw[:-1]) | (on[1:] != on[:-1])).any(axis=1)
+    def _load(self, power_kw: Floats, on: Bools, charge_kw: Floats) -> None:
+        charge_kw = np.minimum(charge_kw, self._mission.model.storage.max_power_kw)
+        self._setpoints = {"power_kw": power_kw, "on": on, "charge_limit_kw": charge_kw}
+        changed = np.diff(np.column_stack([power_kw, on, charge_kw]), axis=0).any(axis=1)
         self._changes = np.append(np.flatnonzero(changed) + 1, len(power_kw))
 
     def _end(self, row: int, rows: int) -> int:
@@ -76,10 +84,12 @@ class Replay:
 
     def _decision(self, row: int, rows: int) -> Decision:
         hold_s = (self._end(row, rows) - row) * self._mission.step_s
-        return Decision({"power_kw": self._power_kw[row], "on": self._on[row]}, hold_s)
+        return Decision({name: series[row] for name, series in self._setpoints.items()}, hold_s)
 
 
-def _checked(power_kw: ArrayLike, on: ArrayLike | None) -> tuple[Floats, Bools]:
+def _checked(
+    power_kw: ArrayLike, on: ArrayLike | None, charge_limit_kw: ArrayLike | None
+) -> tuple[Floats, Bools, Floats]:
     power = np.array(power_kw, dtype=float)
     if power.ndim != 2 or not power.size:
         raise ValueError("power_kw needs a row for each plant step and a column for each stack")
@@ -89,4 +99,7 @@ def _checked(power_kw: ArrayLike, on: ArrayLike | None) -> tuple[Floats, Bools]:
     running = power > 0 if on is None else np.asarray(on, dtype=float) > 0.5
     if running.shape != power.shape:
         raise ValueError(f"on has shape {running.shape}, and power_kw {power.shape}")
-    return power * running, running
+    charge = np.full(len(power), np.inf) if charge_limit_kw is None else np.array(charge_limit_kw, float)
+    if charge.shape != (len(power),) or np.isnan(charge).any():
+        raise ValueError(f"charge_limit_kw needs a number for each of the {len(power)} rows of power_kw")
+    return power * running, running, charge

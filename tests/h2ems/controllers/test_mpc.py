@@ -53,6 +53,14 @@ def test_neither_lag_nor_a_noisy_soc_makes_it_chatter():
     assert noisy.corrected < 1.05 * exact.corrected
 
 
+@pytest.mark.parametrize("hold_s", [2, 20])
+def test_a_surplus_goes_to_the_brakes_before_a_stack_idles(hold_s):
+    bench = Bench(bus(scale=1.5, soc_final=(0.47, 0.51)), hold_s=hold_s)
+    run, replayed = served(bench), bench.run(Replay())
+    assert run.cost.stack_idling == 0 and max(run.soc[-1], replayed.soc[-1]) < 0.5105
+    assert run.corrected <= 1.02 * replayed.corrected
+
+
 def test_a_short_horizon_pays_for_a_start():
     run = served(Bench(bus(running=0, soc_final=(0.5, 0.55)), hold_s=2, horizon_s=20))
     assert run.on[-1].any() and run.soc.min() > 0.48

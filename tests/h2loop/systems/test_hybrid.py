@@ -67,6 +67,18 @@ def test_braking_is_dumped_once_the_battery_is_at_the_top_of_its_range(tmp_path)
     assert result["bus/dumped"][-1] == pytest.approx(60)
 
 
+def test_a_charge_limit_dumps_only_braking_power_and_lasts_for_one_decision(tmp_path):
+    limits = {0: {"charge_limit_kw": 50}, 2: {}, 4: {"charge_limit_kw": 0}, 6: {"charge_limit_kw": 0}}
+    controller = Calls(lambda observation: {"power_kw": [15, 15, 0]} | limits[observation.step])
+    scenario = small_hybrid(tmp_path, [-40, -10, -40, -40, -40, -5, 10, 50])
+    result = h2loop.run(scenario, tmp_path / "run.h5", controller=controller)
+    assert result["battery/power"][1:] == pytest.approx([-50, -40, -70, -70, -30, -30, -20, 20], abs=0.01)
+    assert result["bus/dumped"][1:] == pytest.approx([20, 0, 0, 0, 40, 5, 0, 0], abs=0.01)
+    assert result["battery/charge_limit_set"][1::2].tolist() == [50, 80, 0, 0]
+    again = h2loop.run(scenario, controller="replay", settings={"controller.schedule": str(result.path)})
+    assert (again["bus/dumped"] == result["bus/dumped"]).all()
+
+
 def test_a_controller_learns_of_events_only_after_they_happen(tmp_path):
     events = [
         {"time_s": 10, "kind": "trip", "stack": 1},

@@ -19,7 +19,7 @@ from h2loop.systems.hybrid import stored
 from h2loop.systems.hybrid.bus import Balance, Share
 from h2loop.systems.hybrid.events import availability_changes
 from h2loop.systems.hybrid.mission import brief
-from h2loop.systems.hybrid.schedules import read_schedule
+from h2loop.systems.hybrid.schedules import CHARGE_LIMIT, read_schedule
 from h2loop.systems.hybrid.schema import HybridScenario
 from h2loop.systems.hybrid.sensors import Sensors
 from h2loop.units import Conversion
@@ -58,6 +58,7 @@ def assemble(scenario: HybridScenario, compiler: Compiler | None) -> Assembly:
     soc, to_soc = storage.output("battery", "soc")
     parts.connections += [
         Connection(soc, ("bus", "soc"), to_soc),
+        Connection((CONTROLLER, CHARGE_LIMIT), ("bus", "charge_limit")),
         storage.feed(("bus", "request"), "battery", "power_set"),
         _meter(storage, "battery", ("balance", "meter"), step_s),
         Connection(("bus", "rest"), ("balance", "rest")),
@@ -68,11 +69,12 @@ def assemble(scenario: HybridScenario, compiler: Compiler | None) -> Assembly:
     parts.record(stored.DUMPED, ("balance", "dumped"))
 
     cumulative = [mount.has("energy") for _, mount in stacks]
+    soc_full, max_power_kw = scenario.battery.soc_range[1], scenario.battery.max_power_kw
     stages: list[list[Component]] = [
         [faults] if changes else [],
         parts.stacks,
         [
-            Share(names, cumulative, task.power_initial_kw, task.demand_kw, scenario.battery.soc_range[1]),
+            Share(names, cumulative, task.power_initial_kw, task.demand_kw, soc_full, max_power_kw),
             *parts.integrals,
         ],
         [storage.component("battery", ["power_set"])],
@@ -94,9 +96,10 @@ def assemble(scenario: HybridScenario, compiler: Compiler | None) -> Assembly:
             SetPoint(
                 "on", [f"{n}/run" for n in names], task.on_initial.tolist(), "1", "Command to run", "switch"
             ),
+            SetPoint("charge_limit_kw", [CHARGE_LIMIT], [max_power_kw], "kW", "Most to take while braking"),
         ),
         observer=partial(Sensors, scenario, stacks, storage, task.demand_kw),
-        complete=_complete,
+        complete=partial(_complete, max_power_kw),
         mission=task.mission,
         controller_options=read_schedule(replays, task.mission) if replays else {},
         records=task.records,
@@ -136,10 +139,15 @@ def _meter(mount: Mount, name: str, target: Address, step_s: float) -> Connectio
     return Connection(energy, target, Conversion(to_kwh.gain * 3600 / step_s))
 
 
-def _complete(setpoints: Mapping[str, Floats], given: Mapping[str, Any]) -> None:
-    """A stack runs if it is asked for power, and one that is told to stop is asked for none."""
+def _complete(max_power_kw: float, setpoints: Mapping[str, Floats], given: Mapping[str, Any]) -> None:
+    """A stack runs if it is asked for power, and one that is told to stop is asked for none.
+
+    A charge limit lasts for one decision.
+    """
     if "power_kw" not in given:
         raise KeyError("power_kw")
     power_kw, on = setpoints["power_kw"], setpoints["on"]
     np.greater(on if "on" in given else power_kw, 0.0, on)
     power_kw *= on
+    if "charge_limit_kw" not in given:
+        setpoints["charge_limit_kw"][0] = max_power_kw

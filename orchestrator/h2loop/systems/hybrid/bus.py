@@ -16,7 +16,11 @@ ROUNDING = 1e-7  # of the peak demand: a smaller residual is the FMU integrator'
 
 
 class Share(Block):
-    """Works out each stack's mean power, and what to request of the storage."""
+    """Works out each stack's mean power, and what to request of the storage.
+
+    The brakes take what the storage should not: all that braking returns once it is full, and otherwise
+    the part beyond the controller's charge limit. A limit of `max_power_kw` or more is none.
+    """
 
     def __init__(
         self,
@@ -25,14 +29,15 @@ class Share(Block):
         initial_kw: Floats,
         demand_kw: Floats,
         soc_full: float,
+        max_power_kw: float,
     ) -> None:
-        super().__init__("bus", [*stacks, "soc"], [*stacks, "demand", "rest", "request"])
+        super().__init__("bus", [*stacks, "charge_limit", "soc"], [*stacks, "demand", "rest", "request"])
         self._cumulative, self._initial_kw = np.array(cumulative, dtype=float), initial_kw
-        self._demand_kw, self._soc_full = demand_kw, soc_full
+        self._demand_kw, self._soc_full, self._max_power_kw = demand_kw, soc_full, max_power_kw
 
     def start(self, inputs: Floats, outputs: Floats) -> None:
         super().start(inputs, outputs)
-        self._meters, self._means = inputs[:-1], outputs[:-3]
+        self._meters, self._means = inputs[:-2], outputs[:-3]
         self._counted = self._meters * self._cumulative
         self._means[:] = self._initial_kw
         outputs[-3] = self._demand_kw[0]
@@ -43,8 +48,11 @@ class Share(Block):
         demand_kw, outputs = self._demand_kw.item(round(time_s / step_s)), self._outputs
         outputs[-3] = demand_kw
         outputs[-2] = outputs[-1] = rest_kw = demand_kw - sum(self._means.tolist())
-        if demand_kw < 0 and self._inputs.item(-1) >= self._soc_full:  # the brakes take what it should not
-            outputs[-1] = rest_kw - demand_kw
+        if demand_kw < 0:
+            if self._inputs.item(-1) >= self._soc_full:
+                outputs[-1] = rest_kw - demand_kw
+            elif (limit_kw := self._inputs.item(-2)) < self._max_power_kw:
+                outputs[-1] = min(max(rest_kw, -limit_kw), rest_kw - demand_kw)
 
 
 class Balance(Block):

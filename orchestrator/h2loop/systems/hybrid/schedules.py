@@ -5,13 +5,16 @@ from pathlib import Path
 import numpy as np
 
 from h2ems.arrays import Floats
+from h2ems.controllers.braking import planned_limits_kw
 from h2ems.mission import Mission
 from h2loop.errors import InputError
 from h2loop.profiles import demand_kw
 from h2loop.profiles.schema import ProfileFile
 from h2loop.results.result import Result
 from h2loop.scenario.loading import stored_result
-from h2loop.systems.hybrid.stored import stack_names
+from h2loop.systems.hybrid.stored import DUMPED, STORAGE_POWER, stack_names
+
+CHARGE_LIMIT = "battery/charge_limit_set"
 
 
 def read_schedule(path: Path, mission: Mission) -> dict[str, Floats]:
@@ -36,7 +39,13 @@ def _from_result(result: Result, names: list[str], mission: Mission) -> dict[str
             f"controller.schedule: {result.path} ends at {(result.rows - 1) * result.step_s:g} s, "
             f"before the mission's {mission.duration_s:g} s. Set time.duration_s."
         )
-    return {
+    schedule = {
         key: result.read([f"{n}/{signal}" for n in names])[rows]
         for key, signal in (("power_kw", power), ("on", on))
     }
+    if result.kind == "plan":
+        storage_kw, dumped_kw = result.read([STORAGE_POWER.name, DUMPED.name])[rows].T
+        schedule["charge_limit_kw"] = planned_limits_kw(mission.model.storage, storage_kw, dumped_kw)
+    elif CHARGE_LIMIT in result:
+        schedule["charge_limit_kw"] = result[CHARGE_LIMIT][rows]
+    return schedule
