@@ -23,6 +23,8 @@ class ControlSettings:
 
 @dataclass(frozen=True)
 class Mission:
+    """What a controller's `reset` is given."""
+
     model: HybridModel
     settings: ControlSettings
     step_s: float  # the plant's

@@ -4,49 +4,99 @@
     result = h2loop.run("bus")
     result.summary["cost"], result.to_dataframe()
 
-The names in `__all__` are the public interface. Each is imported at its first use.
+The names in `__all__` are the public interface, and each is imported at its first use. The modules below
+are private, and may change.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from h2loop.compilers.batch import build
     from h2loop.errors import H2LoopError, InputError, RunError
+    from h2loop.exports import export
     from h2loop.planning import plan
+    from h2loop.profiles.analysis import ProfileAnalysis, profile
+    from h2loop.reports import report
     from h2loop.results.result import Result
     from h2loop.results.store import open_result
     from h2loop.running import run
     from h2loop.scenario.loading import load_scenario
     from h2loop.scenario.starter import new
     from h2loop.stepping import Simulation
-    from h2loop.sweeps.study import sweep
+    from h2loop.studies.calibration import fit
+    from h2loop.studies.calibration.outcome import Calibration
+    from h2loop.studies.comparison import Comparison, compare
+    from h2loop.studies.linearization import linearize
+    from h2loop.studies.linearization.model import Linearization
+    from h2loop.studies.sizing import size
+    from h2loop.studies.sizing.outcome import Sizing
+    from h2loop.studies.sweeps.design import Range
+    from h2loop.studies.sweeps.study import sweep
+    from h2loop.studies.sweeps.table import Sweep
+    from h2loop.studies.validation import validate
+    from h2loop.studies.validation.outcome import Validation
 
 __all__ = [
+    "Calibration",
+    "Comparison",
     "H2LoopError",
     "InputError",
+    "Linearization",
+    "ProfileAnalysis",
+    "Range",
     "Result",
     "RunError",
     "Simulation",
+    "Sizing",
+    "Sweep",
+    "Validation",
+    "build",
+    "compare",
+    "export",
+    "fit",
+    "linearize",
     "load_scenario",
     "new",
     "open_result",
     "plan",
+    "profile",
+    "report",
     "run",
+    "size",
     "sweep",
+    "validate",
 ]
 
 _MODULES = {
+    "Calibration": "studies.calibration.outcome",
+    "Comparison": "studies.comparison",
     "H2LoopError": "errors",
     "InputError": "errors",
+    "Linearization": "studies.linearization.model",
+    "ProfileAnalysis": "profiles.analysis",
+    "Range": "studies.sweeps.design",
     "Result": "results.result",
     "RunError": "errors",
     "Simulation": "stepping",
+    "Sizing": "studies.sizing.outcome",
+    "Sweep": "studies.sweeps.table",
+    "Validation": "studies.validation.outcome",
+    "build": "compilers.batch",
+    "compare": "studies.comparison",
+    "export": "exports",
+    "fit": "studies.calibration",
+    "linearize": "studies.linearization",
     "load_scenario": "scenario.loading",
     "new": "scenario.starter",
     "open_result": "results.store",
     "plan": "planning",
+    "profile": "profiles.analysis",
+    "report": "reports",
     "run": "running",
-    "sweep": "sweeps.study",
+    "size": "studies.sizing",
+    "sweep": "studies.sweeps.study",
+    "validate": "studies.validation",
 }
 
 

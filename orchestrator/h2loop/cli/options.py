@@ -1,7 +1,9 @@
 """Options that several commands share."""
 
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import click
 
@@ -39,3 +41,16 @@ unit = click.option("--unit", metavar="UNIT", help="The profile's unit, where th
 output = click.option(
     "-o", "--output", type=FILE, help="The result file. By default, NAME.h5 in this folder."
 )
+
+
+def changes(command: Callable[..., None]) -> Callable[..., None]:
+    """The options that adapt a scenario. They reach `command` as `changes`, keywords for its function."""
+
+    @wraps(command)
+    def gathering(**given: Any) -> None:
+        from h2loop.scenario.keys import parse_settings
+
+        found = {name: given.pop(name) for name in ("profile", "column", "unit", "compiler")}
+        command(changes=found | {"settings": parse_settings(given.pop("settings"))}, **given)
+
+    return profile(column(unit(settings(compiler(gathering)))))

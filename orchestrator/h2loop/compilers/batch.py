@@ -11,7 +11,7 @@ from h2loop.errors import InputError
 from h2loop.paths import replacing
 
 
-def build_models(
+def build(
     models: Sequence[str] = (),
     source: Path | None = None,
     compiler: Compiler | None = None,

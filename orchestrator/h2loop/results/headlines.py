@@ -21,7 +21,7 @@ _LABELS = {
     "soc_initial": "Initial SOC",
     "soc_final": "Final SOC",
     "gap": "Certified gap",
-    "cost.corrected": "Total, corrected for final SOC",
+    "cost.corrected": "Total, corrected for stored energy",
 }
 
 

@@ -52,8 +52,8 @@ class RowLog:
 
 
 def count_rows(path: Path) -> int:
-    head = np.fromfile(path, dtype=np.int64, count=2) if path.exists() else ()
-    return int(head[0]) if len(head) == 2 else 0
+    whole_head = path.exists() and path.stat().st_size >= HEAD_BYTES
+    return int(np.fromfile(path, dtype=np.int64, count=1)[0]) if whole_head else 0
 
 
 def read_blocks(path: Path, rows: int, block_rows: int) -> Iterator[Floats]:

@@ -1,6 +1,5 @@
 """What every system's scenario has in common."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -13,6 +12,8 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+
+from h2loop.scenario.keys import leaves
 
 FORMAT_VERSION = 1
 MAX_STEPS = 100_000_000
@@ -124,7 +125,7 @@ class Scenario(Section):
         if duration_s and duration_s / step_s > MAX_STEPS:
             raise KeyFault("time.duration_s", f"this is over {MAX_STEPS:,} steps. Lengthen time.step_s")
         self.require_whole_steps("time.duration_s", duration_s)
-        self.require_whole_steps("controller.hold_s", self.controller and self.controller.hold_s)
+        self.require_whole_steps("controller.hold_s", self.hold_s)
         return self
 
     def require_whole_steps(self, key: str, length_s: float | None) -> None:
@@ -147,15 +148,9 @@ class Scenario(Section):
 
     def files(self) -> dict[str, Path]:
         """Every file that the scenario names, by its dotted key."""
-        return dict(_paths(self.model_dump(by_alias=True), ""))
-
-
-def _paths(value: object, key: str) -> Iterator[tuple[str, Path]]:
-    if isinstance(value, Path):
-        yield key, value
-    elif isinstance(value, dict | list | tuple):
-        for name, item in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from _paths(item, f"{key}.{name}" if key else str(name))
+        return {
+            key: value for key, value in leaves(self.model_dump(by_alias=True)) if isinstance(value, Path)
+        }
 
 
 def whole_steps(length_s: float, step_s: float) -> int | None:

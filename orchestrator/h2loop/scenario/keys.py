@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from h2loop.errors import InputError
@@ -56,6 +56,17 @@ def set_key(tables: dict[str, Any], key: str, value: Any) -> None:
                 node[place] = value
             return
         node = node[place]
+
+
+def leaves(tables: Any, above: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value under the dotted key that `set_key` takes. A list of numbers is one value."""
+    if isinstance(tables, list) and tables and isinstance(tables[0], dict):
+        tables = dict(enumerate(tables))
+    if not isinstance(tables, dict):
+        yield above, tables
+        return
+    for name, item in tables.items():
+        yield from leaves(item, f"{above}.{name}" if above else name)
 
 
 def line_of(text: str, key: Sequence[str]) -> int | None:

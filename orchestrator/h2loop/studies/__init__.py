@@ -1,1 +1,1 @@
-"""Studies that build on runs and FMUs."""
+"""Work that takes several runs, or examines a model: one module or package for each command."""

@@ -15,6 +15,7 @@ from h2loop.results.headlines import flatten
 from h2loop.results.result import Result
 from h2loop.running import run
 from h2loop.scenario.base import split_kind
+from h2loop.scenario.keys import leaves
 from h2loop.scenario.loading import ScenarioSource, load_scenario, stored_result
 from h2loop.supervisor.parent import Progress
 
@@ -241,16 +242,6 @@ def _mismatches(results: Mapping[str, Result]) -> Iterator[str]:
 
 def _mission(result: Result) -> dict[str, Any]:
     """The scenario by dotted key, with each file's content in place of its path."""
-    keys = dict(_leaves(result.scenario, ""))
+    keys = dict(leaves(result.scenario))
     keys |= {key: file["sha256"] for key, file in result.provenance["files"].items()}
     return {key: value for key, value in keys.items() if not key.startswith(_NOT_MISSION)}
-
-
-def _leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
-    if isinstance(value, list) and value and isinstance(value[0], dict):
-        value = dict(enumerate(value))
-    if not isinstance(value, dict):
-        yield key.lstrip("."), value
-        return
-    for name, item in value.items():
-        yield from _leaves(item, f"{key}.{name}")

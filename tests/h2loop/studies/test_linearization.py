@@ -14,8 +14,8 @@ from scipy.optimize import brentq
 
 from h2loop.errors import RunError
 from h2loop.studies import linearization
-from h2loop.studies.linear_realization import realize, step_responses
 from h2loop.studies.linearization import linearize
+from h2loop.studies.linearization.realization import realize, step_responses
 
 
 @pytest.fixture

@@ -37,9 +37,9 @@ def command(
 ) -> None:
     """Compile Modelica models to FMUs: by default, all of the catalogue."""
     from h2loop.cli.output import print_json, print_table
-    from h2loop.compilers.batch import build_models
+    from h2loop.compilers.batch import build
 
-    built = build_models(models, source, compiler, output)
+    built = build(models, source, compiler, output)
     if as_json:
         print_json({"status": "complete", "fmus": {name: asdict(fmu) for name, fmu in built.items()}})
     else:

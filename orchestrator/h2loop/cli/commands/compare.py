@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -31,21 +31,13 @@ _NOT_SHOWN = ("steps", "solve.count")
     type=click.Path(file_okay=False, path_type=Path),
     help="A folder in which to keep each controller's result.",
 )
-@options.profile
-@options.column
-@options.unit
-@options.settings
-@options.compiler
+@options.changes
 @options.as_json
 def command(
     sources: tuple[str, ...],
     controllers: tuple[str, ...],
     output: Path | None,
-    profile: Path | None,
-    column: str | None,
-    unit: str | None,
-    settings: tuple[str, ...],
-    compiler: options.Compiler,
+    changes: dict[str, Any],
     as_json: bool,
 ) -> None:
     """Set controllers side by side on one plant, or compare result files.
@@ -54,7 +46,6 @@ def command(
     """
     from h2loop.cli.output import print_json
     from h2loop.cli.progress import progress_bar
-    from h2loop.scenario.keys import parse_settings
     from h2loop.studies.comparison import compare
 
     with _notices_once(), progress_bar(Path(sources[0]).stem) as progress:
@@ -62,12 +53,8 @@ def command(
             *sources,
             controllers=controllers,
             output=output,
-            settings=parse_settings(settings),
-            profile=profile,
-            column=column,
-            unit=unit,
-            compiler=compiler,
             progress=progress,
+            **changes,
         )
     if as_json:
         content = comparison.to_dict()

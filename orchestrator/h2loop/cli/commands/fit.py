@@ -8,7 +8,7 @@ import click
 from h2loop.cli import options
 
 if TYPE_CHECKING:
-    from h2loop.calibration import Calibration
+    from h2loop.studies.calibration import Calibration
 
 
 @click.command(
@@ -88,11 +88,11 @@ def command(
     TARGET is a catalogue name, an .fmu file, or a Modelica file or package. DATA with a time column is a
     log. Without one, each row is a steady point. Columns are matched to variables by name and unit.
     """
-    from h2loop.calibration import fit
-    from h2loop.calibration.outcome import check_output
     from h2loop.cli.output import console, print_json
     from h2loop.cli.progress import progress_bar
     from h2loop.scenario.keys import parse_settings
+    from h2loop.studies.calibration import fit
+    from h2loop.studies.calibration.outcome import check_output
 
     for file in files:
         check_output(file)

@@ -8,7 +8,7 @@ from h2loop.cli import options
 from h2loop.cli.output import console, print_json, print_table
 
 if TYPE_CHECKING:
-    from h2loop.studies.linear_model import Linearization
+    from h2loop.studies.linearization.model import Linearization
 
 _WIDEST_MATRIX = 6  # columns; a wider one is printed as a list of its entries
 

@@ -1,6 +1,7 @@
 """`h2loop plan`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -12,20 +13,12 @@ from h2loop.cli import options
 @click.option(
     "-o", "--output", type=options.FILE, help="The result file. By default, NAME-plan.h5 in this folder."
 )
-@options.profile
-@options.column
-@options.unit
-@options.settings
-@options.compiler
+@options.changes
 @options.as_json
 def command(
     scenario: str,
     output: Path | None,
-    profile: Path | None,
-    column: str | None,
-    unit: str | None,
-    settings: tuple[str, ...],
-    compiler: options.Compiler,
+    changes: dict[str, Any],
     as_json: bool,
 ) -> None:
     """Solve the whole mission on the reduced model, with a lower bound.
@@ -37,16 +30,11 @@ def command(
     from h2loop.cli.progress import progress_bar
     from h2loop.cli.summary import print_summary
     from h2loop.planning import plan
-    from h2loop.scenario.keys import parse_settings
 
     with progress_bar(Path(scenario).stem):
         result = plan(
             scenario,
             output or f"{Path(scenario).stem}-plan.h5",
-            settings=parse_settings(settings),
-            profile=profile,
-            column=column,
-            unit=unit,
-            compiler=compiler,
+            **changes,
         )
     print_summary(result, as_json)

@@ -1,6 +1,7 @@
 """`h2loop run`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -11,22 +12,14 @@ from h2loop.cli import options
 @click.argument("scenario")
 @options.output
 @click.option("--controller", metavar="KIND", help="A built-in controller, module:Class or file.py:Class.")
-@options.profile
-@options.column
-@options.unit
-@options.settings
-@options.compiler
+@options.changes
 @click.option("--resume", is_flag=True, help="Continue the unfinished run at the output file.")
 @options.as_json
 def command(
     scenario: str,
     output: Path | None,
     controller: str | None,
-    profile: Path | None,
-    column: str | None,
-    unit: str | None,
-    settings: tuple[str, ...],
-    compiler: options.Compiler,
+    changes: dict[str, Any],
     resume: bool,
     as_json: bool,
 ) -> None:
@@ -37,7 +30,6 @@ def command(
     from h2loop.cli.progress import progress_bar
     from h2loop.cli.summary import print_summary
     from h2loop.running import run
-    from h2loop.scenario.keys import parse_settings
 
     source = Path(scenario)
     if source.suffix.lower() in (".h5", ".hdf5") and not output:
@@ -48,12 +40,8 @@ def command(
             scenario,
             output or f"{source.stem}.h5",
             controller=controller,
-            settings=parse_settings(settings),
-            profile=profile,
-            column=column,
-            unit=unit,
-            compiler=compiler,
             resume=resume,
             progress=progress,
+            **changes,
         )
     print_summary(result, as_json)

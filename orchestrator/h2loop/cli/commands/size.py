@@ -2,14 +2,14 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from h2loop.cli import options
 
 if TYPE_CHECKING:
-    from h2loop.sizing import Sizing
+    from h2loop.studies.sizing import Sizing
 
 
 @click.command(
@@ -40,11 +40,7 @@ if TYPE_CHECKING:
     metavar="KIND",
     help="For --verify and --write. By default, the estimate's Pontryagin law.",
 )
-@options.profile
-@options.column
-@options.unit
-@options.settings
-@options.compiler
+@options.changes
 @options.as_json
 def command(
     scenario: str,
@@ -54,11 +50,7 @@ def command(
     verify: bool,
     write: Path | None,
     controller: str | None,
-    profile: Path | None,
-    column: str | None,
-    unit: str | None,
-    settings: tuple[str, ...],
-    compiler: options.Compiler,
+    changes: dict[str, Any],
     as_json: bool,
 ) -> None:
     """Size the fuel cell and the battery for hydrogen, reliability and volume.
@@ -68,9 +60,8 @@ def command(
     """
     from h2loop.cli.output import print_json
     from h2loop.cli.progress import progress_bar
-    from h2loop.scenario.keys import parse_settings
-    from h2loop.sizing import size
-    from h2loop.sizing.outcome import shares
+    from h2loop.studies.sizing import size
+    from h2loop.studies.sizing.outcome import shares
 
     with progress_bar(Path(scenario).stem) as progress:
         sizing = size(
@@ -81,12 +72,8 @@ def command(
             verify=verify,
             write=write,
             controller=controller,
-            settings=parse_settings(settings),
-            profile=profile,
-            column=column,
-            unit=unit,
-            compiler=compiler,
             progress=progress,
+            **changes,
         )
     if as_json:
         print_json(sizing.to_dict())

@@ -58,8 +58,8 @@ def command(
     from h2loop.cli.progress import progress_bar
     from h2loop.results.headlines import heading
     from h2loop.scenario.keys import parse_settings
-    from h2loop.sweeps.design import parse_axes
-    from h2loop.sweeps.study import sweep
+    from h2loop.studies.sweeps.design import parse_axes
+    from h2loop.studies.sweeps.study import sweep
 
     named = {"controller.kind": controllers, "profile": profiles, "seed": range(seeds or 0)}
     with progress_bar(Path(scenario).stem) as progress:

@@ -8,7 +8,7 @@ import click
 from h2loop.cli import options
 
 if TYPE_CHECKING:
-    from h2loop.validation import Validation
+    from h2loop.studies.validation import Validation
 
 _WIDE = 100  # columns; a narrower terminal goes without RMS and R²
 
@@ -19,14 +19,10 @@ _WIDE = 100  # columns; a narrower terminal goes without RMS and R²
 @click.argument("scenario")
 @click.option("-o", "--output", type=options.FILE, help="Also write a report (.html) or the data (.h5).")
 @click.option("--controller", metavar="KIND", help="A built-in controller, module:Class or file.py:Class.")
-@options.profile
-@options.column
-@options.unit
-@options.settings
-@options.compiler
+@options.changes
 @options.as_json
 def command(
-    scenario: str, output: Path | None, settings: tuple[str, ...], as_json: bool, **choices: Any
+    scenario: str, output: Path | None, controller: str | None, changes: dict[str, Any], as_json: bool
 ) -> None:
     """Test the controller's reduced model against the FMUs: how wrong, where, and at what cost.
 
@@ -35,11 +31,10 @@ def command(
     """
     from h2loop.cli.output import console, print_json
     from h2loop.cli.progress import progress_bar
-    from h2loop.scenario.keys import parse_settings
-    from h2loop.validation import validate
+    from h2loop.studies.validation import validate
 
     with progress_bar(Path(scenario).stem) as progress:
-        found = validate(scenario, output, settings=parse_settings(settings), progress=progress, **choices)
+        found = validate(scenario, output, controller=controller, progress=progress, **changes)
     if as_json:
         print_json(found.to_dict() | ({"output": str(output)} if output else {}))
     else:
@@ -57,7 +52,7 @@ def _print_checks(validation: "Validation") -> None:
     from rich.table import Table
 
     from h2loop.cli.output import console
-    from h2loop.validation.checks import GROUP_TITLES, percent
+    from h2loop.studies.validation.checks import GROUP_TITLES, percent
 
     terminal = console()
     table = Table("", "Check", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
@@ -89,7 +84,7 @@ def _print_checks(validation: "Validation") -> None:
 
 def _print_costs(validation: "Validation") -> None:
     from h2loop.cli.output import print_table
-    from h2loop.validation.checks import percent
+    from h2loop.studies.validation.checks import percent
 
     terms = [term for term in (*validation.costs, validation.total) if term.predicted or term.actual]
     rows = [

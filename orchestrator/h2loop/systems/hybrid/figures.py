@@ -7,9 +7,9 @@ import numpy as np
 
 from h2ems.arrays import Floats
 from h2ems.model import HybridModel
-from h2loop.report import theme
-from h2loop.report.page import Item, Section, Table
-from h2loop.report.series import Limit, Line, Panel, columns, computed_line, row_blocks, signal_line
+from h2loop.reports import theme
+from h2loop.reports.page import Item, Section, Table
+from h2loop.reports.series import Limit, Line, Panel, columns, computed_line, row_blocks, signal_line
 from h2loop.results.result import Result
 from h2loop.systems.hybrid.stack_figures import StackDuty
 from h2loop.systems.hybrid.stored import DEMAND, DUMPED, STORAGE_POWER, UNSERVED, stack_names, stored_model

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from h2loop.report import theme
-from h2loop.report.page import Figure, Item, Section, Table
-from h2loop.report.series import Limit, Line, Panel, signal_line
+from h2loop.reports import theme
+from h2loop.reports.page import Figure, Item, Section, Table
+from h2loop.reports.series import Limit, Line, Panel, signal_line
 from h2loop.results.result import Result
 from h2loop.systems.microgrid.periods import FLOWS, Balance, energy_balance
 from h2loop.systems.microgrid.stored import stored_model

@@ -10,14 +10,23 @@ from h2ems.arrays import Floats
 from h2ems.microgrid.model import INTO_GRID, MicrogridModel
 from h2loop.mounting import Mount
 from h2loop.results.result import Result
+from h2loop.studies.validation.checks import (
+    Axis,
+    Check,
+    Samples,
+    Skipped,
+    compare,
+    full_scale,
+    percent,
+    unseen,
+)
+from h2loop.studies.validation.outcome import CostTerm, cost_check
+from h2loop.studies.validation.subject import Subject
 from h2loop.systems.microgrid import probing
 from h2loop.systems.microgrid.mounts import mount_all
 from h2loop.systems.microgrid.reduction import reduced_model
 from h2loop.systems.microgrid.schema import MicrogridScenario, Tolerances
 from h2loop.systems.microgrid.stored import FLOW_PORTS, UNITS, stored_model
-from h2loop.validation.checks import Axis, Check, Samples, Skipped, compare, full_scale, percent, unseen
-from h2loop.validation.outcome import CostTerm, cost_check
-from h2loop.validation.subject import Subject
 
 STARTS = (0.15, 0.4, 0.7, 0.95)  # of the rating, asked for from cold: none of them was fitted
 START_S = 1800.0

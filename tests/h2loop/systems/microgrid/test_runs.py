@@ -9,10 +9,10 @@ from h2ems.microgrid.mpc import Mpc
 from h2ems.microgrid.rules import Rules
 from h2loop.errors import InputError, RunError
 from h2loop.master import driver
-from h2loop.report import report
+from h2loop.reports import report
 from h2loop.scenario.loading import load_scenario
+from h2loop.studies.validation import validate
 from h2loop.systems.microgrid.periods import FLOWS, energy_balance
-from h2loop.validation import validate
 
 SOURCES = ("pv", "fuel_cell", "buffer", "battery", "electrolyser", "diesel")
 HOURLY = {"time.step_s": 3600, "controller": {"slot_s": 3600, "replan_s": 43_200, "tracking": False}}

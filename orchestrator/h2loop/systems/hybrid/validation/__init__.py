@@ -1,15 +1,15 @@
 """A hybrid's part of `validate`: its reduced model against the FMUs, on the bench and along a run."""
 
 from h2loop.results.result import Result
+from h2loop.studies.validation.checks import Check, Skipped
+from h2loop.studies.validation.outcome import CostTerm, bill, cost_check
+from h2loop.studies.validation.subject import Subject
 from h2loop.systems.hybrid.mission import brief
 from h2loop.systems.hybrid.mounts import Mounts
 from h2loop.systems.hybrid.schema import HybridScenario
 from h2loop.systems.hybrid.stored import stored_model
 from h2loop.systems.hybrid.validation import along, coupling, extrapolation, money, stack_maps, storage_maps
 from h2loop.systems.hybrid.validation.case import Case
-from h2loop.validation.checks import Check, Skipped
-from h2loop.validation.outcome import CostTerm, bill, cost_check
-from h2loop.validation.subject import Subject
 
 
 def examine(subject: Subject[HybridScenario]) -> tuple[Result, list[Check | Skipped], list[CostTerm]]:

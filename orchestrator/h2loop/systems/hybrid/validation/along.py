@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from h2ems.arrays import Floats
+from h2loop.studies.validation.checks import Axis, Check, Samples, Skipped, full_scale, short
 from h2loop.systems.hybrid.validation.case import Case, accumulated, at_end, blame, marks
 from h2loop.systems.hybrid.validation.storage_maps import FREE, NO_DAMAGE
-from h2loop.validation.checks import Axis, Check, Samples, Skipped, full_scale, short
 
 DRIFT_STARTS = 200  # horizons that are tried, spread over the run
 DRAIN_MAPS = ("current_vs_power", "loss_vs_power")

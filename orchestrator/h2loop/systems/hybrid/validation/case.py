@@ -15,11 +15,11 @@ from h2ems.curves import Table
 from h2ems.model import HybridModel, StackGroup
 from h2loop.results.result import Result
 from h2loop.scenario.base import Section
+from h2loop.studies.validation.checks import Check, Group, Samples, compare
 from h2loop.systems.hybrid.mounts import Mounts
 from h2loop.systems.hybrid.reduction import FITTED_LOADS
 from h2loop.systems.hybrid.schema import HybridScenario
 from h2loop.systems.hybrid.stored import stack_names
-from h2loop.validation.checks import Check, Group, Samples, compare
 
 WORKING_TIME = 0.98  # a storage is judged over the powers that cover this share of the run
 MARKS = 200  # instants at which a sum that has no value for each step is compared

@@ -6,10 +6,10 @@ import numpy as np
 
 from h2ems.arrays import Floats, Ints
 from h2loop.results.result import Result
+from h2loop.studies.validation.checks import Axis, Check, Samples, full_scale, short
+from h2loop.studies.validation.subject import Subject
 from h2loop.systems.hybrid.schema import HybridScenario
 from h2loop.systems.hybrid.validation.case import Case, accumulated, at_end, marks
-from h2loop.validation.checks import Axis, Check, Samples, full_scale, short
-from h2loop.validation.subject import Subject
 
 MOST_FINE_STEPS = 100_000  # of a longer run, the start is replayed
 

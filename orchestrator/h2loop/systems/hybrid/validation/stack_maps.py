@@ -11,9 +11,9 @@ from h2ems.curves import Table
 from h2ems.fitting import fit_quadratic
 from h2ems.model import WarmUp
 from h2loop.mounting import Bench
+from h2loop.studies.validation.checks import Axis, Check, Samples, Skipped, short, unseen
 from h2loop.systems.hybrid.probing import probe_stack
 from h2loop.systems.hybrid.validation.case import Case, fitted_range_kw, given
-from h2loop.validation.checks import Axis, Check, Samples, Skipped, short, unseen
 
 COLD_C = 5.0  # maps reach down to here, or to the coldest of the run
 WARM = 0.99  # of its highest limit: a stack that can give this much is warm

@@ -1,0 +1,80 @@
+"""`size`: the fuel cell and battery that best trade hydrogen against reliability and volume."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from h2loop import extras
+from h2loop.errors import InputError
+from h2loop.scenario.loading import ScenarioSource, load_scenario
+from h2loop.studies import study_files
+from h2loop.studies.sizing import files, scenarios
+from h2loop.studies.sizing.outcome import NAMED, WEIGHTED, Design, Sizing, shares
+from h2loop.supervisor.parent import Progress
+from h2loop.systems.hybrid.schema import HybridScenario
+
+if TYPE_CHECKING:
+    from h2loop.compilers import Compiler
+
+__all__ = ["Design", "Sizing", "size"]
+
+
+def size(
+    scenario: ScenarioSource,
+    output: str | PathLike[str] | None = None,
+    *,
+    cycles: str | Sequence[str] = (),
+    weights: Sequence[float] | None = None,
+    verify: bool = False,
+    write: str | PathLike[str] | None = None,
+    controller: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    profile: str | PathLike[str] | None = None,
+    column: str | None = None,
+    unit: str | None = None,
+    compiler: "Compiler | None" = None,
+    progress: Progress | None = None,
+) -> Sizing:
+    """Search a hybrid's sizes. If no design within the ranges follows the cycles, it raises `RunError`.
+
+    `cycles` picks from the scenario's `sizing.cycles`; by default all count together. `weights` of hydrogen,
+    reliability and volume add a design to the four named ones. `verify` runs them on the FMUs, and `write`
+    is a folder for them as scenarios. Both use the estimate's own Pontryagin law, or else `controller`.
+    """
+    extras.require("pymoo", "Sizing")
+    from h2loop.studies.sizing import study, verification
+
+    loaded = load_scenario(
+        scenario, settings, controller=controller, profile=profile, column=column, unit=unit
+    )
+    if not isinstance(loaded, HybridScenario):
+        raise InputError(f"{loaded.name} is a '{loaded.system}' scenario. Only a 'hybrid' one can be sized.")
+    named = NAMED | ({} if weights is None else {WEIGHTED: shares(weights)})
+    own_demand = any([profile, column, unit, *(key.startswith("demand") for key in settings or ())])
+    chosen = study.chosen_cycles(loaded, [cycles] if isinstance(cycles, str) else cycles, own_demand)
+    # All that can be refused is refused before the search.
+    if controller:
+        verification.require_controller(loaded, bool(verify or write))
+    if output is not None:
+        study_files.check_output(Path(output), files.KIND)
+    paths = {} if write is None else {name: Path(write, f"{loaded.name}-{name}.toml") for name in named}
+    for path in paths.values():
+        scenarios.require_free(path)
+
+    def advance(start: float, width: float) -> Progress | None:
+        return progress and (lambda done: progress(start + width * done))
+
+    estimator, records = study.prepare(loaded, chosen, compiler)
+    sizing = study.search(loaded, estimator, records, named, advance(0, 0.4 if verify else 1))
+    sizing = replace(sizing, controller=loaded.controller.kind if controller else None)
+    if output is not None:
+        files.save(sizing, Path(output))  # so that an interrupted verification does not cost the search
+    for name, path in paths.items():
+        sizing.write(name, path)
+    if verify:
+        sizing = replace(sizing, verified=verification.verify(sizing, estimator, compiler, advance(0.4, 0.6)))
+        if output is not None:
+            files.save(sizing, Path(output))
+    return replace(sizing, path=None if output is None else Path(output), written=paths)
