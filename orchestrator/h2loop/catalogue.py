@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, Literal
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from h2loop.errors import InputError, suggest
 from h2loop.master.wiring import SignalKind
@@ -53,7 +53,7 @@ class CatalogueEntry(Section):
     modelica_class: str
     role: str
     reduced_form: Literal["polynomial", "table"] = "polynomial"
-    ports: dict[str, PortMapping]
+    ports: dict[str, PortMapping] = Field(default_factory=dict)  # needed where names differ from the role's
 
 
 @cache

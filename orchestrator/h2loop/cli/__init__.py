@@ -54,9 +54,14 @@ class _Commands(click.Group):
 class _StandardError(logging.Handler):
     """Looks up `sys.stderr` for each record, since a progress bar takes it over while it is shown."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()  # each run of a study would repeat what the first said
+
     def emit(self, record: logging.LogRecord) -> None:
-        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + record.getMessage(), file=sys.stderr)
+        if (message := record.getMessage()) not in self._said:
+            self._said.add(message)
+            print("Warning: " * (record.levelno >= logging.WARNING) + message, file=sys.stderr)
 
 
 @click.group(

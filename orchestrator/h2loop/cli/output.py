@@ -2,19 +2,20 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from h2loop.formatting import figure, plain
 
+if TYPE_CHECKING:  # rich is imported where it is used, so that `--help` answers at once
+    from rich.console import Console
 
-def console() -> Console:
+
+def console() -> "Console":
     """Markup is off, so that names and paths from users' files are printed as they are."""
+    from rich.console import Console
+
     terminal = Console(markup=False, highlight=False, emoji=False)
     if not terminal.is_terminal:
         terminal.width = 200  # a pipe has no width to wrap to
@@ -27,6 +28,10 @@ def print_json(content: dict[str, Any]) -> None:
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
     """Print rows, with columns of numbers to the right."""
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
     cells = list(rows)
     table = Table(title=title and Text(title, "bold"), title_justify="left", box=box.SIMPLE_HEAD)
     for index, name in enumerate(header):

@@ -25,6 +25,8 @@ _MOST_STEPS = 4_000_000
 
 @dataclass(frozen=True, eq=False)
 class ProfileAnalysis:
+    """A demand profile as it was read, with its histogram, spectrum and deviations from moving averages."""
+
     profile: Profile
     step_s: float
     demand_kw: Floats  # the mean of each step, which is what was analysed

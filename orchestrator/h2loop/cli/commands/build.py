@@ -12,7 +12,10 @@ if TYPE_CHECKING:
     from h2loop.compilers import Compiler
 
 
-@click.command(epilog="Example: h2loop build stack -o fmus, or h2loop build --source Tank.mo Tank")
+@click.command(
+    short_help="Compile Modelica models to FMUs.",
+    epilog="Example: h2loop build stack -o fmus, or h2loop build --source Tank.mo Tank",
+)
 @click.argument("models", nargs=-1, metavar="[MODEL]...")
 @click.option(
     "--source",

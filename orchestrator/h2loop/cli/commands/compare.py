@@ -1,8 +1,5 @@
 """`h2loop compare`."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +13,11 @@ if TYPE_CHECKING:
 _NOT_SHOWN = ("steps", "solve.count")
 
 
-@click.command("compare", epilog="Example: h2loop compare bus --controller mpc --controller rules -o runs")
+@click.command(
+    "compare",
+    short_help="Set controllers or results side by side.",
+    epilog="Example: h2loop compare bus --controller mpc --controller rules -o runs",
+)
 @click.argument("sources", nargs=-1, required=True, metavar="SCENARIO | RESULT RESULT...")
 @click.option(
     "--controller",
@@ -48,7 +49,7 @@ def command(
     from h2loop.cli.progress import progress_bar
     from h2loop.studies.comparison import compare
 
-    with _notices_once(), progress_bar(Path(sources[0]).stem) as progress:
+    with progress_bar(Path(sources[0]).stem) as progress:
         comparison = compare(
             *sources,
             controllers=controllers,
@@ -68,26 +69,6 @@ def command(
             click.echo(f"Results: {output}")
     if comparison.errors:
         raise click.exceptions.Exit(1)
-
-
-@contextmanager
-def _notices_once() -> Iterator[None]:
-    """Each run would repeat what the first said about the compiler and the profile."""
-    said: set[str] = set()
-
-    def is_new(record: logging.LogRecord) -> bool:
-        count = len(said)
-        said.add(record.getMessage())
-        return len(said) > count
-
-    handlers = list(logging.getLogger("h2loop").handlers)
-    for handler in handlers:
-        handler.addFilter(is_new)
-    try:
-        yield
-    finally:
-        for handler in handlers:
-            handler.removeFilter(is_new)
 
 
 def _print(comparison: "Comparison") -> None:

@@ -8,7 +8,11 @@ import click
 from h2loop.cli import options
 
 
-@click.command("export", epilog='Example: h2loop export bus.h5 -o bus.xlsx --signals "*/power" --step-s 10')
+@click.command(
+    "export",
+    short_help="Write a result as CSV, Parquet, Excel or MATLAB.",
+    epilog='Example: h2loop export bus.h5 -o bus.xlsx --signals "*/power" --step-s 10',
+)
 @click.argument("result", type=options.FILE)
 @click.option(
     "--to",

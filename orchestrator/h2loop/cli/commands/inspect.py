@@ -29,7 +29,11 @@ _CAPABILITIES = {
 _ATTRIBUTES = ("name", "type", "causality", "variability", "unit", "start", "min", "max", "description")
 
 
-@click.command("inspect", epilog="Example: h2loop inspect stack, or h2loop inspect Supplier.fmu --all")
+@click.command(
+    "inspect",
+    short_help="List an FMU's ports, units and capabilities.",
+    epilog="Example: h2loop inspect stack, or h2loop inspect Supplier.fmu --all",
+)
 @click.argument("target")
 @click.option("--class", "modelica_class", metavar="NAME", help="The class in a Modelica file or package.")
 @click.option("--all", "everything", is_flag=True, help="Also list internal and calculated variables.")

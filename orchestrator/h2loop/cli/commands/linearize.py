@@ -15,6 +15,7 @@ _WIDEST_MATRIX = 6  # columns; a wider one is printed as a list of its entries
 
 @click.command(
     "linearize",
+    short_help="Give an FMU's linear model at an operating point.",
     epilog="Example: h2loop linearize battery --set power_set=20e3 --settle 10 -y voltage -o battery.mat",
 )
 @click.argument("target")

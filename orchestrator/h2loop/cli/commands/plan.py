@@ -8,7 +8,11 @@ import click
 from h2loop.cli import options
 
 
-@click.command("plan", epilog="Example: h2loop plan ship --set controller.hold_s=10")
+@click.command(
+    "plan",
+    short_help="Solve the whole mission at once, with a lower bound.",
+    epilog="Example: h2loop plan ship --set controller.hold_s=10",
+)
 @click.argument("scenario")
 @click.option(
     "-o", "--output", type=options.FILE, help="The result file. By default, NAME-plan.h5 in this folder."

@@ -7,7 +7,7 @@ import click
 from h2loop.cli import options
 
 
-@click.command("show", epilog="Example: h2loop show bus.h5 --signals")
+@click.command("show", short_help="Print a result's summary.", epilog="Example: h2loop show bus.h5 --signals")
 @click.argument("result", type=options.FILE)
 @click.option("--signals", is_flag=True, help="List the recorded signals instead.")
 @click.option("--log", is_flag=True, help="Print what FMUs and solvers wrote instead.")

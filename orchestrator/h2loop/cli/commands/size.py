@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 
 
 @click.command(
-    "size", epilog="Example: h2loop size car --cycle wltc --weights 50,30,20 --verify --write designs"
+    "size",
+    short_help="Size the fuel cell and the battery.",
+    epilog="Example: h2loop size car --cycle wltc --weights 50,30,20 --verify --write designs",
 )
 @click.argument("scenario")
 @click.option(

@@ -14,7 +14,9 @@ _WIDE = 100  # columns; a narrower terminal goes without RMS and R²
 
 
 @click.command(
-    "validate", epilog="Example: h2loop validate bus --set stacks.0.initial_temperature_c=5 -o cold.html"
+    "validate",
+    short_help="Test the controller's reduced model against the FMUs.",
+    epilog="Example: h2loop validate bus --set stacks.0.initial_temperature_c=5 -o cold.html",
 )
 @click.argument("scenario")
 @click.option("-o", "--output", type=options.FILE, help="Also write a report (.html) or the data (.h5).")

@@ -75,6 +75,8 @@ class Response:
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
+    """What `fit` found: parameters with their intervals, residuals and warnings."""
+
     model: str
     data: Path
     parameters: Mapping[str, Estimate]

@@ -89,6 +89,8 @@ class Verification:
 
 @dataclass(frozen=True)
 class Sizing:
+    """What `size` found: the Pareto front, and the best design for any weighting."""
+
     scenario: dict[str, Any] = field(repr=False)
     cycles: list[CycleRecord]
     ranges: dict[str, tuple[float, float]]  # by key of `[sizing]`

@@ -1,0 +1,54 @@
+"""The fast planner beside the MIQP as printed, and how its time grows."""
+
+from dispatch_cases import bus_problem, ship_problem
+from measure import percent, table, timed
+
+from h2ems import dispatch
+from h2ems.dispatch.reference import solve_reference
+from h2ems.errors import DispatchError
+from h2loop.errors import RunError
+from h2loop.supervisor import supervise
+
+SCIP_LIMIT_S = 30
+
+
+def printed_miqp(problem):
+    try:
+        return timed(lambda: solve_reference(problem, "scip", SCIP_LIMIT_S).cost.total, repeats=1)
+    except DispatchError:
+        return SCIP_LIMIT_S, None
+
+
+def against_scip():
+    cases = {
+        "Bus, 30 s, individual": bus_problem(steps=30),
+        "Bus, 600 s, individual": bus_problem(),
+        "Bus, 600 s, collective": bus_problem(stack_control="collective"),
+        "Ship, 1 h, 100 s hold": ship_problem(),
+        "Ship, 1 h, 10 s hold": ship_problem(hold_s=10.0),
+    }
+    for name, problem in cases.items():
+        fast_s, schedule = timed(lambda problem=problem: dispatch.solve(problem))
+        try:
+            scip_s, scip_cost = supervise(printed_miqp, problem)
+            outcome = percent(scip_cost, schedule.cost.total) if scip_cost else "no schedule"
+        except RunError:
+            scip_s, outcome = None, "crashed"
+        yield name, fast_s, f"{100 * schedule.gap:.2f} %", scip_s, outcome, scip_s and scip_s / fast_s
+
+
+def scaling():
+    for name, make, steps in (("Bus", bus_problem, 600), ("Ship", ship_problem, 3600)):
+        sizes = (8, steps), (64, steps), (8, 10 * steps)
+        runs = [[timed(lambda p=make(*size, seed): dispatch.solve(p)) for seed in range(3)] for size in sizes]  # noqa: B008
+        base_s, wide_s, long_s = (sum(time_s for time_s, _ in seeds) / 3 for seeds in runs)
+        gap = max(schedule.gap for seeds in runs for _, schedule in seeds)
+        yield name, base_s, wide_s / base_s, long_s / base_s, f"{100 * gap:.2f} %"
+
+
+def main():
+    dispatch.warm_up()
+    header = ["Case", "h2loop (s)", "Certified gap", "SCIP (s)", "SCIP's cost", "Time ratio"]
+    table("Planning, against the printed MIQP", header, against_scip())
+    header = ["Case", "8 stacks (s)", "64 stacks, ratio", "Ten times as long, ratio", "Largest gap"]
+    table("Planning, as the problem grows", header, scaling())
