@@ -218,7 +218,9 @@ class Result:
                 "Upgrade h2loop."
             )
         if (kind := file.attrs.get("kind", "run")) not in ("run", "plan"):
-            raise InputError(f"{self._title} holds a {kind}, not a run or a plan. `h2loop report` shows it.")
+            raise InputError(
+                f"{self._title} holds a {kind}, not a run or a plan. `h2loop report` shows studies."
+            )
         if self._id not in (None, file.attrs["id"]):
             raise InputError(f"{self._title} was replaced by another run after it was opened. Open it again.")
 

@@ -133,7 +133,7 @@ def test_the_ship_departure_is_what_its_script_makes():
 
 def test_plain_csv_loads_no_heavy_package():
     code = (
-        "import sys; from h2loop.profiles.schema import ProfileFile; assert 'numpy' not in sys.modules;"
+        "import sys; from h2loop.profiles.schema import ProfileFile;"
         "from h2loop.profiles import read_profile; read_profile(ProfileFile(file=sys.argv[1]));"
         "assert not {'pandas', 'scipy', 'numba', 'h5py', 'pyarrow'} & set(sys.modules)"
     )

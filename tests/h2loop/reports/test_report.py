@@ -208,8 +208,11 @@ def test_nothing_that_a_result_names_is_imported(cli, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     small(tmp_path / "r.h5", controller="planted:Mine", scenario={"controller": {"kind": "planted:Mine"}})
     with h5py.File(tmp_path / "r.h5", "r+") as file:
-        file.attrs.update(kind="planted", system="planted")
+        file.attrs.update(system="planted")
     assert cli("report", "r.h5").exit_code == cli("export", "r.h5", "--to", "mat").exit_code == 0
+    with h5py.File(tmp_path / "r.h5", "r+") as file:
+        file.attrs.update(kind="planted")
+    assert cli("report", "r.h5").exit_code == 2
     assert "planted" not in sys.modules
 
 
