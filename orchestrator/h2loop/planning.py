@@ -10,7 +10,7 @@ from h2loop.errors import RunError
 from h2loop.results.content import Content, Origin
 from h2loop.results.origin import data_files, origin_of
 from h2loop.results.result import Result
-from h2loop.results.store import Store
+from h2loop.results.store import Store, status_of
 from h2loop.scenario.base import Scenario
 from h2loop.scenario.loading import ScenarioSource, load_scenario
 from h2loop.supervisor import NativeLog, supervise
@@ -29,10 +29,21 @@ def plan(
     column: str | None = None,
     unit: str | None = None,
     compiler: "Compiler | None" = None,
+    resume: bool = False,
 ) -> Result:
-    """Solve a scenario's whole mission at once. A mission that cannot be served raises `RunError`."""
+    """Solve a scenario's whole mission at once. A mission that cannot be served raises `RunError`.
+
+    A plan has no halfway point, so `resume` only keeps one that `output` holds already.
+    """
     loaded = load_scenario(scenario, settings, profile=profile, column=column, unit=unit)
-    return plan_loaded(loaded, origin_of(loaded, "plan"), Store(output), compiler)
+    origin, store = origin_of(loaded, "plan"), Store(output)
+    if (
+        resume
+        and status_of(store.path)
+        and Result(store.path).provenance["fingerprint"] == origin.fingerprint
+    ):
+        return Result(store.path)
+    return plan_loaded(loaded, origin, store, compiler)
 
 
 def plan_loaded(

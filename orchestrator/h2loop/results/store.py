@@ -54,6 +54,7 @@ class Store:
         lock = FileLock(self.path.with_name(f"{self.path.name}.lock"), timeout=0)
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
+            Path(lock.lock_file).touch()  # the lock takes some reasons for failing as a rival's doing
             lock.acquire()
             while not Path(lock.lock_file).exists():  # its last holder removed it as we opened it
                 lock.release()

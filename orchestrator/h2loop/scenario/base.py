@@ -34,6 +34,13 @@ class Section(BaseModel):
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
     )
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_truth_as_number(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, bool) and "bool" not in str(cls.model_fields[str(info.field_name)].annotation):
+            raise ValueError("this cannot be true or false")
+        return value
+
 
 def _folder_for(path: str, info: ValidationInfo) -> Path:
     """A path typed on the command line starts from the working folder, any other from the scenario's."""
@@ -45,11 +52,12 @@ def _locate(path: Path, info: ValidationInfo) -> Path:
     """Resolve a path against the scenario's folder. A stored scenario is read without a context."""
     if not info.context:
         return path
-    path = _folder_for(str(path), info) / path.expanduser()
+    folder = _folder_for(str(path), info)
+    path = folder / path.expanduser()
     if not path.exists() and "\\" in path.name:  # written on Windows
         path = path.parent / path.name.replace("\\", "/")
     if not path.exists():
-        raise ValueError(f"{path} does not exist. Paths are relative to the scenario file")
+        raise ValueError(f"{path} does not exist. Check the path: a relative one starts from {folder}")
     return path.resolve()
 
 
@@ -93,7 +101,7 @@ class ControllerChoice(Section):
             if path.is_file():
                 return f"{path.resolve()}{suffix}"
         if source.endswith(".py"):
-            raise ValueError(f"{folders[0] / file} does not exist. Paths are relative to the scenario file")
+            raise ValueError(f"{folders[0] / file} does not exist. Check the path")
         return kind
 
 

@@ -17,6 +17,7 @@ from h2loop.scenario.loading import bundled_scenarios
             "line 8: stacks.0.rated_powr_kw: unknown key. Did you mean 'rated_power_kw'",
         ),
         ("[battery]", "[batery]", "line 12: batery: unknown key. Did you mean 'battery'"),
+        ("count = 3", "count = true", "line 7: stacks.0.count: this cannot be true or false"),
         ("count = 3", "count = 0", "line 7: stacks.0.count: must be greater than or equal to 1"),
         ("count = 3", "count = 1", "line 9: stacks.0.initially_on: 2 is more than count = 1"),
         ("count = 3", "count = 100000", "line 7: stacks.0.count: must be less than or equal to 1000"),

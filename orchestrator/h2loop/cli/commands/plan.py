@@ -17,12 +17,18 @@ from h2loop.cli import options
 @click.option(
     "-o", "--output", type=options.FILE, help="The result file. By default, NAME-plan.h5 in this folder."
 )
+@click.option(
+    "--controller", metavar="KIND", help="Only mpc: a plan solves its problem. `run` takes the others."
+)
 @options.changes
+@click.option("--resume", is_flag=True, help="Keep the output file if it holds this plan already.")
 @options.as_json
 def command(
     scenario: str,
     output: Path | None,
+    controller: str | None,
     changes: dict[str, Any],
+    resume: bool,
     as_json: bool,
 ) -> None:
     """Solve the whole mission on the reduced model, with a lower bound.
@@ -35,10 +41,13 @@ def command(
     from h2loop.cli.summary import print_summary
     from h2loop.planning import plan
 
+    if controller not in (None, "mpc"):
+        raise click.UsageError(f"A plan solves the problem of mpc. For '{controller}', use `h2loop run`.")
     with progress_bar(Path(scenario).stem):
         result = plan(
             scenario,
             output or f"{Path(scenario).stem}-plan.h5",
+            resume=resume,
             **changes,
         )
     print_summary(result, as_json)
