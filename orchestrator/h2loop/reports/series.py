@@ -148,7 +148,11 @@ class Panel:
             data.append(self.heat_map.trace(self.unit, unit_s))
             rows = {"type": "category", "autorange": "reversed", "showgrid": False, "automargin": False}
             rows["dtick"] = -(-len(self.heat_map.names) // 16)
-            layout |= {"yaxis": theme.axis(self.quantity) | rows, "hovermode": "closest", "margin": {"t": 50}}
+            layout |= {
+                "yaxis": theme.axis(self.quantity) | rows,
+                "hovermode": "closest",
+                "margin": {"t": 50, "b": 64},
+            }
         return {"data": data, "layout": layout}
 
 
