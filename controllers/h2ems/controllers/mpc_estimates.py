@@ -1,6 +1,6 @@
 """What the MPC learns as it runs: the SOC behind a noisy sensor, and how far to trust the forecast.
 
-Each class keeps its state in the controller's memory. With exact sensors and a perfect forecast, neither
+Each class keeps its state in the controller's memory. With exact sensors and a perfect forecast, none
 changes anything.
 """
 
@@ -18,6 +18,8 @@ POWER_ERROR = 0.01  # of installed power: what the model may be wrong by, as a r
 MEMORY_S = 900.0  # how long past demand and forecast errors count
 BELIEF_S = 60.0  # how long it takes for a revision of the far future to be believed
 PRIOR_S = 120.0  # the stacks' initial power counts as this much past demand
+SWING_S = 10.0  # how long a swing of demand is taken to last, where the forecast cannot know
+RIPPLE = 0.5  # of the demand's RMS ripple: how far its recent mean may stray without a change of level
 
 
 class SocFilter:
@@ -53,6 +55,48 @@ class Outlook(NamedTuple):
     surprise_kw: float  # by how much the demand has lately exceeded its forecast
     doubt_kw: float  # how much the expected mean demand has lately wandered
     drift_kw_per_s: float  # how fast the demand left its forecast during the last hold
+    braking_kw: float  # the mean power of the braking to come that the forecast does not show
+
+
+class Guess(NamedTuple):
+    demand_kw: Floats
+    braking_kw: float = 0.0
+    headroom_kw: float = math.inf  # by how much the demand might exceed it
+
+
+class Hindsight:
+    """Steadies a forecast that knows only the past, whose first minutes are a poor sample of a mission.
+
+    Such a forecast shows itself by being wrong, and by only ever relaxing to a level. The long-run mean
+    takes the place of that level, unless the recent demand is further from it than ripple explains.
+    """
+
+    def __init__(self, mission: Mission) -> None:
+        self._step_s, self._swing_s = mission.step_s, max(SWING_S, 2 * mission.settings.hold_s)
+
+    def update(self, memory: Memory, given_kw: Floats, mean_kw: float, time_s: float, held_s: float) -> Guess:
+        now_kw = given_kw.item(0)
+        if not held_s:
+            memory.update(recent_kw=mean_kw, ripple_square=0.0, braking_kw=0.0, peak_kw=now_kw, erred=False)
+        else:
+            memory["erred"] |= bool((memory["given_kw"][round(held_s / self._step_s) :][:1] != now_kw).any())
+        swing_kw, weight = now_kw - memory["recent_kw"], min(held_s / min(time_s or 1.0, MEMORY_S), 1.0)
+        rise_kw = swing_kw * min(held_s / BELIEF_S, 1.0)
+        memory["ripple_square"] += (weight or 1.0) * (swing_kw**2 - memory["ripple_square"])
+        memory["braking_kw"] += weight * (max(-now_kw, 0.0) - memory["braking_kw"])
+        recent_kw, peak_kw = memory["recent_kw"] + rise_kw, max(memory["peak_kw"], now_kw)
+        memory.update(given_kw=given_kw, recent_kw=recent_kw, peak_kw=peak_kw)
+
+        slopes = np.diff(given_kw)
+        # Before a vehicle first moves, such a forecast has had no chance to be wrong.
+        waiting = time_s < BELIEF_S and not given_kw.any()
+        if not (waiting or (memory["erred"] and slopes.min(initial=0) * slopes.max(initial=0) == 0)):
+            return Guess(given_kw)
+        play_kw = RIPPLE * math.sqrt(memory["ripple_square"])
+        level_kw = min(max(mean_kw, recent_kw - play_kw), recent_kw + play_kw)
+        fading = np.exp(np.arange(len(given_kw)) * (-self._step_s / self._swing_s))
+        demand_kw = given_kw + (level_kw - given_kw) * (1 - fading)
+        return Guess(demand_kw, memory["braking_kw"], max(peak_kw - now_kw, rise_kw))
 
 
 class DemandOutlook:
@@ -60,6 +104,7 @@ class DemandOutlook:
 
     def __init__(self, mission: Mission, steps: int) -> None:
         self._step_s, self._mission_steps, self._steps = mission.step_s, mission.steps, steps
+        self._hindsight = Hindsight(mission)
 
     def update(self, memory: Memory, observation: Observation, held_s: float) -> Outlook:
         left, step_s = self._mission_steps - observation.step, self._step_s
@@ -72,6 +117,8 @@ class DemandOutlook:
         once_kw, twice_kw = memory["level_kw"]
         once_kw += weight * (memory["forecast_kw"][:held].mean() - once_kw) if held else 0.0
         twice_kw += weight * (once_kw - twice_kw)
+        guess = self._hindsight.update(memory, demand_kw, float(once_kw), observation.time_s, held_s)
+        demand_kw = guess.demand_kw
         past = max(min(observation.time_s + PRIOR_S, MEMORY_S) / step_s - len(demand_kw), 0.0)
         beyond_kw = float(demand_kw.sum() + (2 * once_kw - twice_kw) * past) / (len(demand_kw) + past)
 
@@ -94,7 +141,8 @@ class DemandOutlook:
         return Outlook(
             demand_kw - memory["revision_kw"] * doubted,
             beyond_kw - memory["revision_kw"],
-            memory["surprise_kw"],
+            min(memory["surprise_kw"], guess.headroom_kw),
             math.sqrt(memory["revision_square"]),
             drift_kw_per_s,
+            guess.braking_kw,
         )

@@ -226,15 +226,16 @@ class Horizon:
         fading = np.maximum(1 - ahead_s / RECOVERY_S, 0.0)
         low = lowest + margin - max(lowest + margin - soc, 0.0) * fading
         high = highest - margin + max(soc - highest + margin, 0.0) * fading
-        inset = min(margin, final[1] - final[0]) / 2
-        aim_low, aim_high = final[0] + inset, final[1] - inset
+        # A surplus is dear to shed, so the top of the window is used to the full.
+        aim_low, aim_high = final[0] + min(margin, final[1] - final[0]) / 2, final[1]
         if heading is not None:  # a plan that has drifted a little is not worth a correction
             aim_low = min(aim_low, max(heading, aim_low - margin / 2))
-            aim_high = max(aim_high, min(heading, aim_high + margin / 2))
-        # Energy is dear to make up late, so a doubtful forecast calls for a reserve.
+            aim_high = max(aim_high, min(heading, aim_high + margin / 10))
+        # Energy is dear to make up or to shed late, so a doubtful forecast calls for a reserve.
         reserve = min(now.outlook.doubt_kw * ahead_s[-1] / self.stacks.kj_per_soc, (final[1] - final[0]) / 3)
-        low[-1], high[-1] = np.clip([aim_low + reserve, aim_high], low[-1], high[-1])
-        return low, high
+        low[-1], high[-1] = np.clip([aim_low + reserve, aim_high - reserve], low[-1], high[-1])
+        # Braking that is yet to come can be dumped then.
+        return low, high + now.outlook.braking_kw * (ahead_s - ahead_s[0]) / self.stacks.kj_per_soc
 
     def _stack_limits(self, now: Situation, ahead_s: Floats) -> Floats:
         """Each stack's limit by block. A fault is taken to last, and cold to pass."""

@@ -157,7 +157,7 @@ class Optimiser:
     def _steadied(self, course: Course, solution: Solution, doubt_kw: float) -> Floats:
         """The set points in force, if the new ones differ by less than the estimates are good for."""
         stacks, old_kw, new_kw = course.stacks, course.power_initial_kw, solution.power_kw[0]
-        band_kw = DEAD_BAND_SOC * stacks.kj_per_soc / course.seconds.sum() + 2 * doubt_kw
+        band_kw = DEAD_BAND_SOC * stacks.kj_per_soc / course.seconds.sum() + doubt_kw
         regime, column = stacks.regimes(new_kw, solution.on[0]), np.arange(len(new_kw))
         inside = (old_kw >= stacks.low_kw[column, regime]) & (old_kw <= stacks.high_kw[column, regime])
         allowed = (solution.on[0] == course.on_initial).all() and (inside | ~course.on_initial).all()

@@ -98,6 +98,19 @@ def test_imperfect_forecasts_still_reach_the_window(kind):
     assert run.corrected < 1.1 * Bench(problem).run(Replay()).corrected
 
 
+def test_a_causal_forecast_s_first_minute_is_not_taken_for_the_mission():
+    """The bus waits and then speeds up. Neither is a reason to leave a power that suits the mean."""
+    problem = bus(steps=160)
+    run = served(Bench(problem, Causal(problem.demand_kw, 600), hold_s=2))
+    assert run.cost.stack_idling == run.cost.stack_start_stop == 0
+    assert np.abs(np.diff(run.power_kw.sum(axis=1))).sum() < 10
+
+
+def test_a_steady_forecast_that_is_right_is_believed_at_once():
+    bench = Bench(replace(bus(steps=600), demand_kw=np.full(600, 24.0)), hold_s=20)
+    assert served(bench).corrected <= 1.02 * bench.run(Replay()).corrected
+
+
 def test_the_hold_adapts():
     demand_kw = np.interp(np.arange(900), [400, 500], [3000, 9000])
     run = served(Bench(replace(ship_problem(steps=900), demand_kw=demand_kw), hold_s=20, max_hold_s=200))
