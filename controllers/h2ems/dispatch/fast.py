@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,11 +20,13 @@ from h2ems.errors import SolverError
 MAX_COMMITMENTS = 128
 SPACING = 0.04  # between neighbouring total powers
 SEARCH_STATES = 150_000  # blocks × states in a sweep of the first search
+SEARCH_BLOCKS = 300  # at most, since the beam's work does not shrink with the number of states
 BOUND_STATES = 1.2e8  # the same for all of the bound's sweeps, for each 600 blocks
 CLOSE_ENOUGH = 0.002  # the gap at which the search ends
 CERTIFIED = 0.015  # the gap that the bound works for
 SMALL = 48  # blocks × stacks up to which the printed MIQP can close a gap
 SMALL_NODES = 5000
+RETRIES = 3  # of a search whose best path the ramps push outside the SOC limits
 
 
 def solve_fast(problem: Problem) -> Schedule:
@@ -64,6 +67,13 @@ def search_and_bound(course: Course) -> tuple[Solution | None, float]:
     def within(gap: float) -> bool:
         return bound.value >= planner.cost * (1 - gap)
 
+    def certify(*stretches: float) -> bool:
+        for stretch in stretches:
+            if not within(CERTIFIED) and bound.sweeps_done < allowed:
+                bound.close(planner.cost * (1 - CERTIFIED), stretch)
+                bound.ascend(planner.cost * (1 - CERTIFIED), min(20, int(allowed / 5)))
+        return within(CERTIFIED)
+
     bound.try_prices(planner.prices(prices))
     if not within(CLOSE_ENOUGH):
         bound.try_prices(prices)
@@ -75,12 +85,9 @@ def search_and_bound(course: Course) -> tuple[Solution | None, float]:
         before = planner.cost
         planner.search(bound.prices, effort)
         bound.try_prices(planner.prices(prices))
-        if planner.cost > before * (1 - CLOSE_ENOUGH / 10) and within(CERTIFIED):
+        if planner.cost > before * (1 - CLOSE_ENOUGH / 2) and certify(1.0):
             break
-    for stretch in (1.0, 0.65, 1.4, 0.3, 0.8, 1.2, 1.7):
-        if not within(CERTIFIED) and bound.sweeps_done < allowed:
-            bound.close(planner.cost * (1 - CERTIFIED), stretch)
-            bound.ascend(planner.cost * (1 - CERTIFIED), min(20, int(allowed / 5)))
+    certify(1.0, 0.65, 1.4, 0.3, 0.8, 1.2, 1.7)
     return planner.best, bound.value
 
 
@@ -90,6 +97,7 @@ class _Planner:
     def __init__(self, course: Course) -> None:
         self.course, self.fleet = course, Fleet(course, MAX_COMMITMENTS, relaxed=False)
         self.best: Solution | None = None
+        self.shift_kj = np.zeros(len(course.seconds))  # of the SOC limits, as the search sees them
         self.length = math.sqrt(max(course.blocks / 600, 1))  # longer missions get more of everything
 
     @property
@@ -111,11 +119,34 @@ class _Planner:
         return power_kw.sum(axis=1), on
 
     def search(self, base: Floats, effort: int) -> Floats:
-        """Search around the prices `base`, polish what looks good, and return the best prices tried."""
-        course, fleet = self.course, self.fleet
+        """Search around the prices `base`, polish what looks good, and return the best prices tried.
+
+        The lattice knows no ramps. Where they add or cost so much energy that its best path breaks the SOC
+        limits, those are shifted by as much, and it is searched again.
+        """
+        course = self.course
+        for _ in range(1 + RETRIES * course.ramps_bind):
+            prices, first = self._search_once(base, effort)
+            if first is None or not first.breach_kj or first.cost > self.cost:
+                break
+            energy_kj = -np.cumsum(first.storage_kw * course.seconds)
+            over_kj, under_kj = (
+                np.maximum.accumulate(beyond_kj.clip(0))
+                for beyond_kj in (energy_kj - course.energy_high_kj, course.energy_low_kj - energy_kj)
+            )
+            self.shift_kj += 1.2 * (under_kj - over_kj)
+        return prices
+
+    def _search_once(self, base: Floats, effort: int) -> tuple[Floats, Solution | None]:
+        """The best prices tried, and the first path that was polished."""
+        course, fleet, polished = self.course, self.fleet, []
+        low_kj, high_kj = course.energy_low_kj + self.shift_kj, course.energy_high_kj + self.shift_kj
+        shifted = replace(course, energy_low_kj=low_kj, energy_high_kj=high_kj)
         nodes = fleet.nodes(course, SPACING * (2 if len(fleet.on) > 20 * effort else 1), *self.known())
-        firsts = self._blocks(max(SEARCH_STATES // (len(nodes) * len(fleet.on)), 24) * effort)
-        search = Search(Lattice(course.merged(firsts), fleet, nodes), base, refinements=5)
+        firsts = self._blocks(
+            min(max(SEARCH_STATES // (len(nodes) * len(fleet.on)), 24), SEARCH_BLOCKS) * effort
+        )
+        search = Search(Lattice(shifted.merged(firsts), fleet, nodes), base, refinements=5)
         lengths = np.diff(firsts, append=course.blocks)
         detail = Detail(round(300 * effort * self.length), round((100 + 20 * effort) * self.length))
         # The grid cannot meet a limit exactly. A mild price passes what the polish can mend; a harsh one
@@ -131,12 +162,12 @@ class _Planner:
                 # Of paths that differ only in the times of their switches, the first is the best.
                 if (story := changes(course.stacks.regimes(power_kw, on)).tobytes()) not in stories:
                     stories.add(story)
-                    self._offer(
-                        polish(course, power_kw.repeat(lengths, axis=0), on.repeat(lengths, axis=0), detail)
-                    )
+                    power_kw, on = power_kw.repeat(lengths, axis=0), on.repeat(lengths, axis=0)
+                    polished.append(polish(course, power_kw, on, detail))
+                    self._offer(polished[-1])
             if len(costs) and self.cost <= costs[0] * (1 + CLOSE_ENOUGH / 4):
                 break
-        return search.best.prices
+        return search.best.prices, next(iter(polished), None)
 
     def _blocks(self, count: int) -> Ints:
         """Where the search may move: at even steps, as limits change, and near the best switches."""

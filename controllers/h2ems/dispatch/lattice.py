@@ -37,13 +37,33 @@ class Lattice:
             moved_kw -= _chord_errors(moved_kw[None], nodes_kw)[0]
         start_price = (fleet.start_price[:, None] + fleet.change_per_kw * moved_kw).ravel()
         self.graph = Graph(
-            nodes_kw, fleet.table(nodes), fleet.epochs(course), course.block_s,
+            nodes_kw, *self._running_costs(), course.block_s,
             fleet.switches, fleet.switch_price, fleet.change_per_kw, start_price,
         )  # fmt: skip
         self.states = len(start_price)
         wear = course.storage_wear
         self.storage = (course.charge_kw, float(wear.linear), float(wear.square))
         self.fixed_cost = self._range_costs() + wear.constant * course.block_s[:, None]
+
+    def _running_costs(self) -> tuple[Floats, Ints]:
+        """Money per second by epoch, commitment and node, and each block's epoch.
+
+        Under collective control a stack that trips or returns toggles alone, which is no move between
+        states. It is charged for running in the block beside the event, in an epoch of its own.
+        """
+        course, fleet = self.course, self.fleet
+        per_s, epochs = fleet.table(self.nodes), fleet.epochs(course)
+        if not course.stacks.collective:
+            return per_s, epochs
+        usable = np.pad(course.limit_kw > 0, ((1, 1), (0, 0)), mode="edge")
+        price = sum(
+            (usable[1:-1] & ~beside) @ course.stacks.per_toggle for beside in (usable[:-2], usable[2:])
+        )
+        blocks = np.flatnonzero(price)
+        charged = per_s[epochs[blocks]]
+        charged[:, 1] += (price / course.block_s)[blocks, None]
+        epochs[blocks] = len(per_s) + np.arange(len(blocks))
+        return np.concatenate([per_s, charged]), epochs
 
     def _range_costs(self) -> Floats:
         """What keeps the total power in its range, by block and node."""

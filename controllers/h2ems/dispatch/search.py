@@ -80,4 +80,6 @@ class Search:
     def set_points(self, path: Ints) -> tuple[Floats, Bools]:
         lattice = self.lattice
         commitments, node = np.divmod(path, len(lattice.nodes))
-        return lattice.fleet.set_points(lattice.graph.epochs, commitments, lattice.nodes[node])
+        return lattice.fleet.set_points(
+            lattice.fleet.epochs(lattice.course), commitments, lattice.nodes[node]
+        )

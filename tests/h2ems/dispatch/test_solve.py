@@ -30,6 +30,9 @@ MISSIONS = {
     "bus": lambda: bus_problem(),
     "collective bus": lambda: bus_problem(seed=3, stack_control="collective"),
     "bus with little battery power": lambda: with_storage(bus_problem(steps=300), max_power_kw=90),
+    "bus with a surplus and a ramp": lambda: with_groups(
+        bus_problem(hold_s=2), stack_group(8, 70.0, ramp_kw_per_s=1.0)
+    ),
     "ship": lambda: ship_problem(),
     "64 stacks": lambda: ship_problem(64),
     "narrow SOC range": lambda: with_storage(
@@ -67,6 +70,15 @@ def test_the_bound_pays_for_a_whole_start():
 
 def test_the_same_problem_gives_the_same_numbers():
     assert np.array_equal(solve(ship_problem(seed=1)).power_kw, solve(ship_problem(seed=1)).power_kw)
+
+
+def test_the_bound_pays_for_a_stack_that_trips_and_returns_under_collective_control():
+    limit_kw = np.full((600, 2), 70.0)
+    limit_kw[200:400, 0] = 0
+    problem = replace(steady(np.full(600, 50.0), stack_control="collective"), limit_kw=limit_kw)
+    found, bound = fast.search_and_bound(Course.of(problem))
+    assert found.cost > 2 * 960 * 70 * 13.79e-5
+    assert 0.98 * found.cost <= bound <= found.cost
 
 
 def test_a_spare_takes_over_from_a_tripped_stack():
