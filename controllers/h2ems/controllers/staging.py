@@ -7,6 +7,7 @@ from h2ems.controllers.loading import Loading, Stacks
 from h2ems.mission import Mission
 
 KEPT_LOADINGS = 64
+LIMIT_LEVELS = 100  # in a rating: a warming stack's limit moves in every step, and its level seldom
 PAYBACK = 12  # time constants in which a start or a stop must pay for itself
 
 
@@ -17,9 +18,11 @@ class Staging:
         self.stacks = stacks = Stacks(mission)
         self._ramped = bool(np.isfinite(stacks.ramp_kw_per_s).any())
         self._loadings: dict[bytes, Loading] = {}
+        self._levelled = b"", stacks.rated_kw
 
     def loading(self, on: Bools, limit_kw: Floats) -> Loading:
         """The loading of those stacks in `on` that can run."""
+        limit_kw = self._levels_kw(limit_kw)
         key = on.tobytes() + limit_kw.tobytes()
         if (found := self._loadings.get(key)) is None:
             if len(self._loadings) >= KEPT_LOADINGS:
@@ -67,9 +70,18 @@ class Staging:
         on = on | ((reached_kw > stacks.min_kw) & stacks.usable(limit_kw))
         return {"power_kw": np.minimum(np.maximum(reached_kw, stacks.min_kw), limit_kw) * on, "on": on}
 
+    def _levels_kw(self, limit_kw: Floats) -> Floats:
+        """The limits rounded down to a level, unless that would keep a stack from running."""
+        if (key := limit_kw.tobytes()) != self._levelled[0]:
+            level_kw = self.stacks.rated_kw / LIMIT_LEVELS
+            floored_kw = np.floor(limit_kw / level_kw + 1e-9) * level_kw
+            floored_kw = np.where(floored_kw > self.stacks.min_kw, floored_kw, limit_kw)
+            self._levelled = key, np.minimum(floored_kw, limit_kw)
+        return self._levelled[1]
+
     def _merit_order(self, chosen: Bools, limit_kw: Floats) -> list[int]:
         # Rounded, so that stacks a few degrees apart keep their order.
-        available = np.round(np.minimum(limit_kw / self.stacks.rated_kw, 1.0), 1)
+        available = np.round(np.minimum(self._levels_kw(limit_kw) / self.stacks.rated_kw, 1.0), 1)
         order = np.lexsort((self.stacks.best_g_per_kwh, -available))
         return list(order[chosen[order]].tolist())
 
