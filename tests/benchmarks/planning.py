@@ -7,14 +7,15 @@ from h2ems import dispatch
 from h2ems.dispatch.reference import solve_reference
 from h2ems.errors import DispatchError
 from h2loop.errors import RunError
-from h2loop.supervisor import supervise
+from h2loop.supervisor import supervise, watching
 
 SCIP_LIMIT_S = 30
 
 
 def printed_miqp(problem):
     try:
-        return timed(lambda: solve_reference(problem, "scip", SCIP_LIMIT_S).cost.total, repeats=1)
+        with watching("SCIP", grace_s=SCIP_LIMIT_S):
+            return timed(lambda: solve_reference(problem, "scip", SCIP_LIMIT_S).cost.total, repeats=1)
     except DispatchError:
         return SCIP_LIMIT_S, None
 
@@ -30,10 +31,10 @@ def against_scip():
     for name, problem in cases.items():
         fast_s, schedule = timed(lambda problem=problem: dispatch.solve(problem))
         try:
-            scip_s, scip_cost = supervise(printed_miqp, problem)
+            scip_s, scip_cost = supervise(printed_miqp, problem, timeout_s=SCIP_LIMIT_S)
             outcome = percent(scip_cost, schedule.cost.total) if scip_cost else "no schedule"
         except RunError:
-            scip_s, outcome = None, "crashed"
+            scip_s, outcome = None, "crashed or hung"
         yield name, fast_s, f"{100 * schedule.gap:.2f} %", scip_s, outcome, scip_s and scip_s / fast_s
 
 

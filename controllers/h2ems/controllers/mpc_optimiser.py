@@ -36,7 +36,7 @@ class Optimiser:
         self._blocks = math.ceil(blocks or BLOCKS * self._effort)
         self._fine_blocks = max(self._blocks, FINE_BLOCKS)
         if solver != "auto":
-            from h2ems.dispatch.reference import require_solver
+            from h2ems.cvxpy_solvers import require_solver
 
             require_solver(solver)
             self._blocks = self._fine_blocks = math.ceil(blocks or MIQP_BLOCKS)

@@ -3,17 +3,12 @@
 It is the yardstick for the fast path on small cases. Open solvers do not finish it on large ones.
 """
 
-import warnings
-
 import cvxpy as cp
 import numpy as np
 
+from h2ems.cvxpy_solvers import TIME_LIMIT_S, solve_bounded
 from h2ems.dispatch.course import HIGH, IDLE, NORMAL, Course, Solution
 from h2ems.dispatch.problem import Problem, Schedule
-from h2ems.errors import InfeasibleError, SolverError
-
-TIME_LIMIT_S = 60.0
-RELATIVE_GAP = 1e-5
 
 
 def solve_reference(problem: Problem, solver: str = "scip", time_limit_s: float = TIME_LIMIT_S) -> Schedule:
@@ -84,7 +79,7 @@ def solve_miqp(
     miqp = cp.Problem(
         cp.Minimize((cp.sum(per_block) + course.seconds @ per_s + energy) / money), constraints
     )  # (17)
-    bound = _run(miqp, solver, time_limit_s, node_limit) * money
+    bound = solve_bounded(miqp, solver, time_limit_s, node_limit) * money
 
     # Round away the solver's tolerances, which would put a stack on the wrong side of a threshold.
     running, column = on.value > 0.5, np.arange(shape[1])
@@ -93,40 +88,3 @@ def solve_miqp(
     dumped = np.clip(dumped_kw.value, 0, np.maximum(-course.demand_kw, 0))
     stored_kw = course.demand_kw + dumped - held_kw.sum(axis=1)[course.block_of]
     return Solution(held_kw, running, stored_kw, course.cost(held_kw, running, stored_kw)), bound
-
-
-def require_solver(solver: str) -> None:
-    if solver.upper() not in cp.installed_solvers():
-        package = {"gurobi": "gurobipy, with a licence", "scip": "pyscipopt"}[solver]
-        raise SolverError(f'The solver "{solver}" is not installed. Install {package}, or choose "auto".')
-
-
-def _run(miqp: cp.Problem, solver: str, time_limit_s: float | None, node_limit: int | None) -> float:
-    """Solve, and return the solver's lower bound."""
-    require_solver(solver)
-    scip = solver == "scip"
-    names = ("limits/gap", "limits/time", "limits/nodes") if scip else ("MIPGap", "TimeLimit", "NodeLimit")
-    limits = zip(names, (RELATIVE_GAP, time_limit_s, node_limit), strict=True)
-    options = {name: value for name, value in limits if value is not None}
-    none_found = f'{solver} stopped without a schedule. The solver "auto" copes with far larger problems.'
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # it is checked afterwards
-            miqp.solve(solver.upper(), **({"scip_params": options} if scip else options))
-    except cp.SolverError as error:
-        raise SolverError(none_found) from error
-    if "infeasible" in miqp.status:
-        raise InfeasibleError(
-            "No schedule keeps the SOC and the storage's power within limits, given the stacks' minimum "
-            "power, ramp and hold. Shorten hold_s, widen the SOC limits, or add storage power."
-        )
-    if miqp.value is None or not np.isfinite(miqp.value):
-        raise SolverError(none_found)
-    # The solvers' bounds lack cvxpy's constant term, so only their gap is used.
-    stats = miqp.solver_stats.extra_stats
-    gap = (
-        stats["model"].getPrimalbound() - stats["model"].getDualbound()
-        if scip
-        else stats.ObjVal - stats.ObjBound
-    )
-    return float(miqp.value - gap)

@@ -3,22 +3,16 @@
 It is the yardstick for the fast method on small cases. Open solvers do not finish it on large ones.
 """
 
-import warnings
-
 import cvxpy as cp
 import numpy as np
 
 from h2ems.costs import soc_value
 from h2ems.curves import Table
+from h2ems.cvxpy_solvers import TIME_LIMIT_S, solve_bounded
 from h2ems.dispatch.check import soc_limits
 from h2ems.dispatch.problem import Problem, Schedule, ramp_limits_kw
-from h2ems.dispatch.reference import require_solver
-from h2ems.errors import InfeasibleError, SolverError
 from h2ems.points.stack import Points
 from h2ems.points.store import complete
-
-TIME_LIMIT_S = 60.0
-RELATIVE_GAP = 1e-6
 
 
 def solve_milp(problem: Problem, solver: str = "auto", time_limit_s: float = TIME_LIMIT_S) -> Schedule:
@@ -68,40 +62,5 @@ def solve_milp(problem: Problem, solver: str = "auto", time_limit_s: float = TIM
     money = soc_value(problem.model) / capacity_kj  # of one kJ: the solvers' tolerances are absolute
     milp = cp.Problem(cp.Minimize(cost / money), constraints)
     chosen_solver = solver if solver != "auto" else "scip" if wear.square else "highs"
-    bound = _run(milp, chosen_solver, time_limit_s) * money
+    bound = solve_bounded(milp, chosen_solver, time_limit_s) * money
     return complete(problem, *points.setpoints(active.value.argmax(axis=1)), max(bound, 0.0))
-
-
-def _run(milp: cp.Problem, solver: str, time_limit_s: float) -> float:
-    """Solve, and return the solver's lower bound."""
-    require_solver(solver)
-    options: dict[str, dict[str, object]] = {
-        "highs": {"mip_rel_gap": RELATIVE_GAP, "time_limit": time_limit_s},
-        "scip": {"scip_params": {"limits/gap": RELATIVE_GAP, "limits/time": time_limit_s}},
-        "gurobi": {"MIPGap": RELATIVE_GAP, "TimeLimit": time_limit_s},
-    }
-    none_found = SolverError(
-        f"{solver} found no schedule for the MILP in {time_limit_s:g} s. It suits short missions with few "
-        "operating points. The default method copes with far larger ones."
-    )
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # it is checked afterwards
-            milp.solve(solver.upper(), **options[solver])
-    except cp.SolverError as error:
-        raise none_found from error
-    if "infeasible" in milp.status:
-        raise InfeasibleError("The MILP has no solution. The default method says when and why.")
-    if milp.value is None or not np.isfinite(milp.value):
-        raise none_found
-    # The solvers' bounds lack cvxpy's constant term, so only their gap is used.
-    stats = milp.solver_stats.extra_stats
-    if solver == "highs":
-        gap = stats.objective_function_value - stats.mip_dual_bound
-    elif solver == "scip":
-        gap = stats["model"].getPrimalbound() - stats["model"].getDualbound()
-    else:
-        gap = stats.ObjVal - stats.ObjBound
-    if not np.isfinite(gap):  # at its limit, HiGHS returns values even if it has no solution
-        raise none_found
-    return float(milp.value - gap)

@@ -143,7 +143,7 @@ def _watch(
         except queue.Empty:
             message = ("tick",)
         state = slots[:]
-        actor, time_s, duration_s, _ = struct.unpack("4d", state)
+        actor, time_s, duration_s, _, grace_s = struct.unpack("5d", state)
         when = f" at {time_s:g} s" if actor and math.isfinite(time_s) else ""
         who = actors.get(int(actor), actors[0])
         match message:
@@ -163,9 +163,9 @@ def _watch(
         now = time.monotonic()
         stalled_s = stalled_s + min(now - last_look, 1.0) if actor and state == seen else 0.0
         seen, last_look = state, now
-        if stalled_s > timeout_s:
+        if stalled_s > timeout_s + grace_s:
             raise RunError(
-                f"{who} did not return within {timeout_s:g} s{when}, and was stopped. "
+                f"{who} did not return within {timeout_s + grace_s:g} s{when}, and was stopped. "
                 "If it is only slow, a scenario can raise time.step_timeout_s."
             )
         if progress:

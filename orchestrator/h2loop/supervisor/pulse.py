@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from typing import Any
 
 # Slots of the pulse. Actor 0 is h2loop's own work, which the watchdog leaves alone.
-ACTOR, TIME_S, DURATION_S, BEATS = range(4)
-SIZE_BYTES = 32
+ACTOR, TIME_S, DURATION_S, BEATS, GRACE_S = range(5)
+SIZE_BYTES = 40
 
 slots: Any = memoryview(bytearray(SIZE_BYTES)).cast("d")
 announce: Callable[[int, str], None] | None = None
@@ -30,11 +30,12 @@ def beat(time_s: float = math.nan) -> None:
 
 
 @contextmanager
-def watching(name: str, time_s: float = math.nan) -> Iterator[None]:
-    outer = slots[ACTOR]
-    slots[ACTOR] = actor(name)
+def watching(name: str, time_s: float = math.nan, grace_s: float = 0.0) -> Iterator[None]:
+    """`grace_s` is time that the work is entitled to, before the watchdog's own begins."""
+    outer = slots[ACTOR], slots[GRACE_S]
+    slots[ACTOR], slots[GRACE_S] = actor(name), grace_s
     beat(time_s)
     try:
         yield
     finally:
-        slots[ACTOR] = outer
+        slots[ACTOR], slots[GRACE_S] = outer

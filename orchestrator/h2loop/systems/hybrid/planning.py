@@ -1,6 +1,7 @@
 """The whole-mission optimum of a hybrid, on its reduced model."""
 
 import logging
+import math
 from collections.abc import Callable
 from functools import partial
 from time import perf_counter
@@ -15,6 +16,7 @@ from h2ems.model import HybridModel
 from h2loop.compilers import Compiler
 from h2loop.errors import InputError
 from h2loop.results.content import OUTCOMES, Content, Origin, SignalInfo
+from h2loop.supervisor import watching
 from h2loop.systems.hybrid import stored
 from h2loop.systems.hybrid.events import availability_changes
 from h2loop.systems.hybrid.mission import Brief, brief
@@ -36,7 +38,10 @@ def plan(scenario: HybridScenario, origin: Origin, compiler: Compiler | None) ->
         task.on_initial,
         _limits_kw(scenario, task),
     )
-    schedule, figures = solve(problem)
+    # h2loop's own methods count their work, and always end. Another solver may ignore its time limit.
+    outside = scenario.controller.solver != "auto" or scenario.plan.method == "milp"
+    with watching("The solver", grace_s=scenario.plan.time_limit_s if outside else math.inf):
+        schedule, figures = solve(problem)
     solve_s = perf_counter() - began
     signals = _signals(task.mission.model, task.demand_kw, schedule, problem.step_s)
     decision = (
