@@ -9,6 +9,7 @@ ALL_RUNNING = {  # collective control starts every stack, which the papers do no
     "ship": {"stacks.0.initially_on": 10, "stacks.0.initial_power_kw": 150},
 }
 PAPERS = {"bus": ("−64.7 %", "−1.6 %"), "ship": ("−12.7 %", "–")}
+BASELINES = ("replay", "ecms", "fuzzy", "rules", "dp")
 PAPER_GRID = {"controller.options": {"soc_step": 0.0002, "power_step_kw": 5}}
 
 
@@ -16,36 +17,51 @@ def corrected(result):
     return result.summary["cost"]["corrected"]
 
 
-def main():
-    speed, costs, papers = [], [], []
-    kinds = ("replay", "ecms", "fuzzy", "rules", "dp")
-    for name in ("bus", "ship", "supercap"):
-        summaries = h2loop.compare(name).summaries
-        mpc = summaries["mpc"]["cost"]["corrected"]
-        costs.append(
-            [name, f"{mpc:,.5g}", *(percent(summaries[kind]["cost"]["corrected"], mpc) for kind in kinds)]
-        )
-        command = h2loop_command("run", name)
-        solve = command.output["solve"]
-        speed.append([name, solve["count"], 1000 * solve["median_s"], 1000 * solve["max_s"], command.wall_s])
-        if name in PAPERS:
-            collective = ALL_RUNNING[name] | {"controller.stack_control": "collective"}
-            together = corrected(h2loop.run(name, settings=collective))
-            grid = PAPER_GRID if name == "bus" else {}
-            dp = h2loop.run(name, controller="dp", settings=collective | grid)
-            individual, against_dp = PAPERS[name]
-            row = [percent(mpc, together), individual, percent(together, corrected(dp)), against_dp]
-            papers.append([name, *row, dp.summary["solve"]["total_s"]])
-    table(
-        "MPC in closed loop", ["Scenario", "Solves", "Median (ms)", "Worst (ms)", "Whole command (s)"], speed
-    )
-    table("Corrected total cost, against mpc", ["Scenario", "mpc", *kinds], costs)
-    header = [
-        "Scenario",
-        "Individual against collective",
-        "Paper",
-        "Collective mpc against dp",
-        "Paper",
-        "dp (s)",
+def against_mpc(name):
+    comparison = h2loop.compare(name)
+    totals = {kind: summary["cost"]["corrected"] for kind, summary in comparison.summaries.items()}
+    cells = {kind: percent(total, totals["mpc"]) for kind, total in totals.items()}
+    cells |= {
+        kind: flag if flag != "SOC missed" else f"{cells[kind]}*" for kind, flag in comparison.flags.items()
+    }
+    return [name, f"{totals['mpc']:,.5g}", *(cells[kind] for kind in BASELINES)]
+
+
+def speed(name):
+    command = h2loop_command("run", name)
+    solve = command.output["solve"]
+    return [name, solve["count"], 1000 * solve["median_s"], 1000 * solve["max_s"], command.wall_s]
+
+
+def beside_papers(name):
+    """`together` starts with every stack running, and `unaided` from the scenario's own state."""
+    collective = {"controller.stack_control": "collective"}
+    individual = corrected(h2loop.run(name))
+    unaided = corrected(h2loop.run(name, settings=collective))
+    together = corrected(h2loop.run(name, settings=collective | ALL_RUNNING[name]))
+    grid = PAPER_GRID if name == "bus" else {}
+    dp = h2loop.run(name, controller="dp", settings=collective | ALL_RUNNING[name] | grid)
+    return [
+        percent(individual, together),
+        percent(individual, unaided),
+        PAPERS[name][0],
+        percent(together, corrected(dp)),
+        PAPERS[name][1],
+        dp.summary["solve"]["total_s"],
     ]
-    table("Beside the papers", header, papers)
+
+
+def main():
+    names = ("bus", "ship", "supercap")
+    table("Corrected total cost, against mpc", ["Scenario", "mpc", *BASELINES], map(against_mpc, names))
+    header = ["Scenario", "Solves", "Median (ms)", "Worst (ms)", "Whole command (s)"]
+    table("MPC in closed loop", header, map(speed, names))
+    titles = [
+        "Individual against collective, which begins with all stacks running",
+        "The same, both from the scenario's initial state",
+        "The paper's figure",
+        "Collective `mpc` against `dp`",
+        "The paper's figure",
+        "Time of `dp` (s)",
+    ]
+    table("Beside the papers", ["", *PAPERS], zip(titles, *map(beside_papers, PAPERS), strict=True))

@@ -1,5 +1,8 @@
 """The fast planner beside the MIQP as printed, and how its time grows."""
 
+from functools import partial
+
+import numpy as np
 from dispatch_cases import bus_problem, ship_problem
 from measure import percent, table, timed
 
@@ -10,6 +13,7 @@ from h2loop.errors import RunError
 from h2loop.supervisor import supervise, watching
 
 SCIP_LIMIT_S = 30
+SEEDS = 5
 
 
 def printed_miqp(problem):
@@ -29,7 +33,7 @@ def against_scip():
         "Ship, 1 h, 10 s hold": ship_problem(hold_s=10.0),
     }
     for name, problem in cases.items():
-        fast_s, schedule = timed(lambda problem=problem: dispatch.solve(problem))
+        fast_s, schedule = timed(partial(dispatch.solve, problem))
         try:
             scip_s, scip_cost = supervise(printed_miqp, problem, timeout_s=SCIP_LIMIT_S)
             outcome = percent(scip_cost, schedule.cost.total) if scip_cost else "no schedule"
@@ -41,10 +45,13 @@ def against_scip():
 def scaling():
     for name, make, steps in (("Bus", bus_problem, 600), ("Ship", ship_problem, 3600)):
         sizes = (8, steps), (64, steps), (8, 10 * steps)
-        runs = [[timed(lambda p=make(*size, seed): dispatch.solve(p)) for seed in range(3)] for size in sizes]  # noqa: B008
-        base_s, wide_s, long_s = (sum(time_s for time_s, _ in seeds) / 3 for seeds in runs)
+        runs = [
+            [timed(partial(dispatch.solve, make(*size, seed))) for seed in range(SEEDS)] for size in sizes
+        ]
+        base_s, *grown_s = np.array([[time_s for time_s, _ in seeds] for seeds in runs])
+        ratios = [f"{np.median(time_s / base_s):.1f} ({max(time_s / base_s):.1f})" for time_s in grown_s]
         gap = max(schedule.gap for seeds in runs for _, schedule in seeds)
-        yield name, base_s, wide_s / base_s, long_s / base_s, f"{100 * gap:.2f} %"
+        yield name, float(np.median(base_s)), *ratios, f"{100 * gap:.2f} %"
 
 
 def main():

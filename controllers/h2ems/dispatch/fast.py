@@ -54,6 +54,8 @@ def search_and_bound(course: Course) -> tuple[Solution | None, float]:
     """The best solution found, if any, and a lower bound."""
     planner = _Planner(course)
     prices = planner.search(np.full(len(course.seconds), course.stacks.per_kj), effort=1)
+    if not planner.feasible:  # coarse blocks often just miss a tight SOC limit
+        prices = planner.search(prices, effort=2)
     if not planner.feasible:
         planner.run_all()
         prices = planner.search(prices, effort=4)

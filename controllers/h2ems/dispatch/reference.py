@@ -65,20 +65,21 @@ def solve_miqp(
     per_block = (
         each(block_s * constant, on)  # (29)
         + each(block_s * linear, power_kw)
-        + each(block_s * square * rated_kw**2, cp.square(load))
         + each(stacks.change_per_kw, cp.abs(change_kw))  # (32) to (34)
         + each(stacks.per_toggle, cp.abs(toggles))  # (30), (31), (35)
         + each(block_s * stacks.regime_per_s[:, IDLE], idle)  # (40)
         + each(block_s * stacks.regime_per_s[:, HIGH], high)  # (41)
     )
-    per_s = wear.constant + wear.linear * cp.abs(storage_kw) + wear.square * base_kw**2 * cp.square(storage)
+    per_s = wear.constant + wear.linear * cp.abs(storage_kw)  # (48)
     energy = (
         course.miss_per_kj2 * cp.sum_squares(miss_kj) - course.final_per_kj * energy_kj[-1]
     )  # for the MPC
     money = stacks.per_kj * base_kw * float(course.block_s.mean())
-    miqp = cp.Problem(
-        cp.Minimize((cp.sum(per_block) + course.seconds @ per_s + energy) / money), constraints
-    )  # (17)
+    # The squares of (29) and (48), as two sums: cvxpy takes minutes to hand SCIP a cone for each.
+    squares = cp.sum_squares(each(np.sqrt(block_s * square / money), power_kw))
+    squares += cp.sum_squares(cp.multiply(np.sqrt(course.seconds * wear.square / money), storage_kw))
+    total = (cp.sum(per_block) + course.seconds @ per_s + energy) / money + squares  # (17)
+    miqp = cp.Problem(cp.Minimize(total), constraints)
     bound = solve_bounded(miqp, solver, time_limit_s, node_limit) * money
 
     # Round away the solver's tolerances, which would put a stack on the wrong side of a threshold.
