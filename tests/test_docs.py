@@ -77,3 +77,11 @@ def test_the_scenario_reference_is_up_to_date():
 def test_every_help_has_an_example(cli):
     for name in main.list_commands(None):
         assert f"h2loop {name}" in cli(name, "--help").stdout.partition("Example")[2], name
+
+
+def test_the_hold_interval_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    study = runpy.run_path(str(ROOT / "examples" / "hold_interval.py"))["study"]
+    shortest, *_, longest = study.rows
+    assert shortest["lower_bound"] < longest["cost.total"]  # a longer hold only adds constraints
+    assert list(tmp_path.glob("*.html"))
