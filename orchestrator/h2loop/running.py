@@ -119,7 +119,7 @@ def _attempt(
             simulate(*arguments, controller)
     except KeyboardInterrupt:
         if kept := store.settle("interrupted", "The run was interrupted.", native.text):
-            log.warning("Interrupted. %s Continue it with --resume.", _kept(kept))
+            log.warning("%s", _kept(kept))
         raise
     except OSError as error:
         raise _unwritten(store, error) from None

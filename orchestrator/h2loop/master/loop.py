@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -77,17 +78,17 @@ class Loop:
         decision = answer if isinstance(answer, Decision) else Decision(answer)
         self._set(decision.setpoints)
         steps = self._hold_steps
-        if decision.hold_s is not None:
-            steps = (
-                math.isfinite(decision.hold_s) and whole_steps(decision.hold_s, self.assembly.step_s)
-            ) or 0
-            if not steps:
-                raise self._refusal(
-                    f"hold_s = {decision.hold_s}", "It must be a whole number of plant steps."
-                )
+        if (hold_s := decision.hold_s) is not None:
+            finite = isinstance(hold_s, Real) and math.isfinite(hold_s)
+            if not (steps := (finite and whole_steps(hold_s, self.assembly.step_s)) or 0):
+                raise self._refusal(f"hold_s = {hold_s!r}", "It must be a whole number of plant steps.")
         if decision.outcome not in OUTCOMES:
             raise self._refusal(f"the outcome {decision.outcome!r}", suggest(str(decision.outcome), OUTCOMES))
-        self.journal.add_decision(self.step, steps, solve_s, decision)
+        try:
+            self.journal.add_decision(self.step, steps, solve_s, decision)
+        except (TypeError, ValueError, AttributeError):
+            remedy = "`objective`, `bound` and each value of the mapping `prediction` are single numbers."
+            raise self._refusal("a decision that cannot be stored", remedy) from None
         self.hold(steps)
 
     def hold(self, steps: int) -> None:

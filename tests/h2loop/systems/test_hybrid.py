@@ -117,6 +117,8 @@ def test_sensor_noise_is_seeded_and_leaves_the_plant_alone(tmp_path):
         ({"power": [1, 2, 3]}, "Did you mean 'power_kw'"),
         ({"on": [1, 1, 1]}, "no 'power_kw'"),
         (Decision([1, 2, 3], hold_s=1.5), "whole number"),
+        (Decision([1, 2, 3], hold_s="2"), "whole number"),
+        (Decision([1, 2, 3], prediction={"soc": [0.5, 0.4]}), "single numbers"),
     ],
 )
 def test_a_bad_decision_stops_the_run_and_names_controller_and_time(tmp_path, answer, message):

@@ -1,5 +1,8 @@
 """`h2loop run`."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +38,7 @@ def command(
     if source.suffix.lower() in (".h5", ".hdf5") and not output:
         stem = source.stem.removesuffix(".partial")
         output = source.with_stem(stem) if resume else Path(f"{stem}-repeat.h5")
-    with progress_bar(source.stem) as progress:
+    with _hint_to_resume(), progress_bar(source.stem) as progress:
         result = run(
             scenario,
             output or f"{source.stem}.h5",
@@ -45,3 +48,12 @@ def command(
             **changes,
         )
     print_summary(result, as_json)
+
+
+@contextmanager
+def _hint_to_resume() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        logging.getLogger(__name__).info("To go on, repeat the command with --resume.")
+        raise

@@ -32,7 +32,6 @@ class StoragePoints:
     power_kw: Floats  # as delivered
     soc_per_s: Floats
     damage_per_s: Floats
-    current_a: Floats
 
 
 def probe_stack(mount: Mount, power_kw: ArrayLike, **parameters: float) -> StackPoints:
@@ -72,7 +71,7 @@ def probe_delays(mount: Mount, **parameters: float) -> tuple[float, float]:
 def probe_storage(mount: Mount, soc: ArrayLike, power_kw: ArrayLike) -> StoragePoints:
     pulse_s = min(1.0, PULSE_SOC * 3600 * mount.parameters["capacity"] / mount.parameters["max_power"])
     socs, powers = np.asarray(soc, dtype=float).tolist(), np.asarray(power_kw, dtype=float).tolist()
-    table = np.empty((5, len(socs), len(powers)))
+    table = np.empty((4, len(socs), len(powers)))
     for row, column in np.ndindex(len(socs), len(powers)):
         with Bench(mount, {"power_set": powers[column]}, soc_initial=socs[row]) as bench:
             found = bench["soc"]
@@ -84,7 +83,6 @@ def probe_storage(mount: Mount, soc: ArrayLike, power_kw: ArrayLike) -> StorageP
                 bench["power"],
                 (bench["soc"] - soc_before) / pulse_s,
                 (bench.get("damage") - damage_before) / pulse_s,
-                bench.get("current"),
             )
     return StoragePoints(table[0, :, 0], *table[1:])
 

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from h2ems.model import StackWear
 from h2loop.profiles.schema import ProfileFile, Vehicle
 from h2loop.scenario.base import (
     ControllerChoice,
@@ -68,7 +69,7 @@ class Stacks(PlantModel):
     """Cells in series. By default, one for each 140 W."""
     price_per_kw: NonNegative = 960.0
     """Price of a new stack."""
-    start_stop_uv: NonNegative = 13.79
+    start_stop_uv: NonNegative = StackWear.start_stop_uv
     """Cell voltage lost at each start or stop."""
     efficiency_factor: Annotated[float, Field(ge=0.5, le=1.2)] = 1.0
     """Net efficiency, relative to the reference design."""

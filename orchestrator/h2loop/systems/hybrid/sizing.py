@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from h2ems.model import StackWear
 from h2loop.profiles.schema import ProfileFile
 from h2loop.scenario.base import Fraction, KeyFault, NonNegative, Positive, Section
 
@@ -29,7 +30,7 @@ class Life(Section):
     """Higher C-rates are outside the fit, and count as this one."""
     power_level_uv_per_h: Positive = 10.0
     """Cell voltage that the fuel cell loses at rated power. Less power loses less, in proportion."""
-    load_change_uv_per_cell_kw: NonNegative = 1.79
+    load_change_uv_per_cell_kw: NonNegative = StackWear.load_change_uv_per_cell_kw
     """Cell voltage lost for each kW by which one cell's power changes."""
 
     @model_validator(mode="after")
