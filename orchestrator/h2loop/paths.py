@@ -19,6 +19,9 @@ LIBRARY = _BUNDLED / "modelica" / "H2Loop"
 CATALOGUE = _BUNDLED / "fmus"
 SCENARIOS = _BUNDLED / "scenarios"
 
+RESULT_SUFFIXES = (".h5", ".hdf5")
+PAGE_SUFFIXES = (".html", ".htm")
+
 
 def cache_folder(kind: str) -> Path:
     """A folder of the user's cache. Everything in it can be made again."""

@@ -17,8 +17,13 @@ from h2loop.scenario.base import split_kind
 from h2loop.supervisor import watching
 
 
+def is_unknown_kind(kind: str, built_in: Mapping[str, str]) -> bool:
+    """Neither built in, nor written as the user's own `module:Class` or `file.py`."""
+    return kind not in built_in and ":" not in kind and not kind.endswith(".py")
+
+
 def make_controller(kind: str, options: Mapping[str, Any], built_in: Mapping[str, str]) -> Controller:
-    if kind not in built_in and ":" not in kind and not kind.endswith(".py"):
+    if is_unknown_kind(kind, built_in):
         raise InputError(
             f"controller.kind: there is no controller '{kind}'. {suggest(kind, built_in)} "
             "Name your own as module:Class or file.py:Class."

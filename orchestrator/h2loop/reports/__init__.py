@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from h2loop.errors import InputError
+from h2loop.paths import PAGE_SUFFIXES
 from h2loop.reports import kinds
 from h2loop.reports.html import write_page
 from h2loop.results.result import Result
@@ -29,7 +30,7 @@ def report(source: object, output: str | PathLike[str] | None = None, **reading:
     if output is None:
         output = kinds.default_output(paths[0] if len(paths) == 1 else None, subject, ".html")
     kinds.check_output(Path(output), paths)
-    if Path(output).suffix.lower() not in (".html", ".htm"):
+    if Path(output).suffix.lower() not in PAGE_SUFFIXES:
         raise InputError(f"{output}: a report is a web page. Give a name that ends in .html.")
     return write_page(module.page(subject), output)
 

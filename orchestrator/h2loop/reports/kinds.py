@@ -21,9 +21,10 @@ from typing import Any
 import h5py
 
 from h2loop.errors import InputError
+from h2loop.paths import RESULT_SUFFIXES
 from h2loop.results.content import FORMAT_VERSION
 
-HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf")
+HDF5_SUFFIXES = (*RESULT_SUFFIXES, ".hdf")
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ from h2loop import systems
 from h2loop.results.content import OUTCOMES
 from h2loop.results.result import Result
 
+SOC_SLACK = 0.005  # a plant with losses cannot land on a limit exactly
+
 
 def summarise(result: Result) -> dict[str, Any]:
     summary: dict[str, Any] = {

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from h2loop import systems
 from h2loop.errors import InputError, suggest
-from h2loop.paths import SCENARIOS, cached_copy
+from h2loop.paths import RESULT_SUFFIXES, SCENARIOS, cached_copy
 from h2loop.results.result import Result
 from h2loop.scenario.base import FORMAT_VERSION, Scenario
 from h2loop.scenario.faults import describe
@@ -55,7 +55,7 @@ def stored_result(source: ScenarioSource) -> Result | None:
     if not isinstance(source, str | PathLike):
         return None
     path = Path(source)
-    if path.suffix.lower() not in (".h5", ".hdf5"):
+    if path.suffix.lower() not in RESULT_SUFFIXES:
         if not path.is_file():
             return None
         with path.open("rb") as file:

@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING, Any
 from h2ems.control import Controller
 from h2loop import systems
 from h2loop.errors import H2LoopError, InputError, RunError, suggest
+from h2loop.master.controllers import is_unknown_kind
 from h2loop.results.headlines import flatten
 from h2loop.results.result import Result
+from h2loop.results.summary import SOC_SLACK
 from h2loop.running import run
 from h2loop.scenario.base import split_kind
 from h2loop.scenario.keys import leaves
@@ -26,7 +28,6 @@ if TYPE_CHECKING:
 
 # Keys in which results may differ and still be of one mission on one plant.
 _NOT_MISSION = ("name", "description", "controller.", "forecast.", "seed", "time.step_timeout_s")
-_SOC_SLACK = 0.005
 _TIE = 1e-5  # of the cost: closer totals differ only by the solvers' tolerances
 
 
@@ -50,7 +51,7 @@ class Comparison:
         for label, summary in self.summaries.items():
             if summary.get("unserved_kwh"):
                 found[label] = "unserved"
-            elif summary.get("violations", {}).get("soc_final", 0) > _SOC_SLACK:
+            elif summary.get("violations", {}).get("soc_final", 0) > SOC_SLACK:
                 found[label] = "SOC missed"
         return found
 
@@ -192,7 +193,7 @@ def _labelled(
         names = [split_kind(kind)[1] or Path(kind).stem for kind in kinds]
         chosen = dict(zip(_unique(names, " "), kinds, strict=True))
     for kind in chosen.values():
-        if isinstance(kind, str) and kind not in built_in and ":" not in kind and not kind.endswith(".py"):
+        if isinstance(kind, str) and is_unknown_kind(kind, built_in):
             raise InputError(f"There is no controller '{kind}'. {suggest(kind, built_in)}")
     return chosen
 

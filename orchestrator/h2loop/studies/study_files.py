@@ -7,10 +7,8 @@ from pathlib import Path
 import h5py
 
 from h2loop.errors import InputError
-from h2loop.paths import replacing
+from h2loop.paths import RESULT_SUFFIXES, replacing
 from h2loop.results.content import FORMAT_VERSION
-
-SUFFIXES = (".h5", ".hdf5")
 
 
 def kind_of(path: Path) -> str | None:
@@ -23,7 +21,7 @@ def kind_of(path: Path) -> str | None:
 
 def check_output(path: Path, kind: str) -> None:
     """A slip of `-o` must not cost a run, or a study of another kind."""
-    if path.suffix.lower() not in SUFFIXES or path.is_dir():
+    if path.suffix.lower() not in RESULT_SUFFIXES or path.is_dir():
         raise InputError(
             f"{path}: give a file name that ends in .h5. `h2loop report` and `export` read that."
         )

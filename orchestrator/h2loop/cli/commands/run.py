@@ -32,10 +32,11 @@ def command(
     """
     from h2loop.cli.progress import progress_bar
     from h2loop.cli.summary import print_summary
+    from h2loop.paths import RESULT_SUFFIXES
     from h2loop.running import run
 
     source = Path(scenario)
-    if source.suffix.lower() in (".h5", ".hdf5") and not output:
+    if source.suffix.lower() in RESULT_SUFFIXES and not output:
         stem = source.stem.removesuffix(".partial")
         output = source.with_stem(stem) if resume else Path(f"{stem}-repeat.h5")
     with _hint_to_resume(), progress_bar(source.stem) as progress:

@@ -14,12 +14,11 @@ import tomli_w
 from h2ems.arrays import Floats, Ints
 from h2loop.errors import InputError
 from h2loop.formatting import figure
-from h2loop.paths import replacing
+from h2loop.paths import PAGE_SUFFIXES, replacing
 from h2loop.studies.calibration.measurements import Channel
 from h2loop.studies.calibration.unknowns import is_start
 
 Status = Literal["determined", "on a bound", "inseparable", "loose", "no effect"]
-_PAGES = (".html", ".htm")
 
 
 @dataclass(frozen=True)
@@ -143,7 +142,7 @@ class Calibration:
     def save(self, path: str | PathLike[str]) -> Path:
         """Write the values to a .toml file, or a report to an .html file."""
         check_output(path := Path(path))
-        if path.suffix.lower() in _PAGES:
+        if path.suffix.lower() in PAGE_SUFFIXES:
             from h2loop.reports.html import write_page
             from h2loop.studies.calibration.page import page
 
@@ -155,7 +154,7 @@ class Calibration:
 
 def check_output(path: Path) -> None:
     """A slip of `-o` must not cost a scenario."""
-    if path.suffix.lower() not in (".toml", *_PAGES) or path.is_dir():
+    if path.suffix.lower() not in (".toml", *PAGE_SUFFIXES) or path.is_dir():
         raise InputError(
             f"{path}: give a file name that ends in .toml for the values, or in .html for a report."
         )

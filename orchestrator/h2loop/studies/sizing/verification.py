@@ -9,6 +9,7 @@ from h2ems.sizing.estimate import Duty, Estimator, together
 from h2loop import systems
 from h2loop.compilers.openmodelica import find_omc
 from h2loop.errors import H2LoopError, InputError, suggest
+from h2loop.master.controllers import is_unknown_kind
 from h2loop.results.result import Result
 from h2loop.running import run
 from h2loop.studies.sizing.outcome import ESTIMATES, Design, Sizing, Verification
@@ -25,7 +26,7 @@ def require_controller(scenario: HybridScenario, is_used: bool) -> None:
     kind, built_in = scenario.controller.kind, systems.controllers(scenario.system)
     if not is_used:
         raise InputError("The search always uses Pontryagin's law. A controller is for --verify or --write.")
-    if kind not in built_in and ":" not in kind and not kind.endswith(".py"):
+    if is_unknown_kind(kind, built_in):
         raise InputError(f"There is no controller '{kind}'. {suggest(kind, built_in)}")
 
 

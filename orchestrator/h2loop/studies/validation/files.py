@@ -13,26 +13,26 @@ from typing import Any
 import h5py
 
 from h2loop.errors import InputError
+from h2loop.paths import PAGE_SUFFIXES, RESULT_SUFFIXES
 from h2loop.studies import study_files
 from h2loop.studies.validation.checks import Axis, Check, Samples, Skipped, Span
 from h2loop.studies.validation.outcome import CostTerm, Validation
 
 KIND = "validation"
-_PAGES = (".html", ".htm")
 _ARRAYS = ("predicted", "actual", "scale", "judged")
 
 
 def check_output(path: Path) -> None:
     """A slip of `-o` must not cost a run, least of all the one that is being examined."""
-    if path.suffix.lower() not in (*_PAGES, *study_files.SUFFIXES) or path.is_dir():
+    if path.suffix.lower() not in (*PAGE_SUFFIXES, *RESULT_SUFFIXES) or path.is_dir():
         raise InputError(f"{path}: give a file name that ends in .html for a report, or in .h5 for the data.")
-    if path.suffix.lower() not in _PAGES:
+    if path.suffix.lower() not in PAGE_SUFFIXES:
         study_files.check_output(path, KIND)
 
 
 def save(validation: Validation, path: Path) -> Path:
     check_output(path)
-    if path.suffix.lower() in _PAGES:
+    if path.suffix.lower() in PAGE_SUFFIXES:
         from h2loop.reports.html import write_page
         from h2loop.studies.validation.page import page
 

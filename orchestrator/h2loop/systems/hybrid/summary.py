@@ -9,9 +9,8 @@ import numpy as np
 from h2ems.costs import Cost, soc_value, stack_wear_cost
 from h2ems.model import HybridModel, StackGroup
 from h2loop.results.result import Result
+from h2loop.results.summary import SOC_SLACK
 from h2loop.systems.hybrid.stored import stack_names, stored_model
-
-SOC_SLACK = 0.005  # a plant with losses cannot land on a limit exactly
 
 
 def summarise(result: Result) -> dict[str, Any]:

@@ -9,9 +9,9 @@ from h2ems.microgrid.model import HYDROGEN_KWH_PER_KG, MicrogridModel
 from h2ems.microgrid.priorities import broken_priorities
 from h2loop.formatting import figure
 from h2loop.results.result import Result
+from h2loop.results.summary import SOC_SLACK
 from h2loop.systems.microgrid.stored import UNITS, stored_model
 
-SOC_SLACK = 0.005  # a plant with losses cannot land on a limit exactly
 BALANCE_TOLERANCE = 1e-5  # of what passed through
 _SOURCES = ("fuel_cell", "electrolyser", "diesel", "battery", "buffer")
 _POWERS = ("demand/power", "pv/available", "pv/curtailed", "bus/unserved", "bus/dumped")
