@@ -19,7 +19,7 @@ class Decision:
     """A controller's answer for one macro step.
 
     For a hybrid, `setpoints` holds `power_kw` with one value a stack, and optionally `on`, which
-    defaults to `power_kw > 0`.
+    defaults to `power_kw > 0`. With an outside supply it may hold `supply_kw`, which defaults to 0.
     """
 
     setpoints: Mapping[str, ArrayLike]

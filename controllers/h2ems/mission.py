@@ -39,6 +39,18 @@ class Foresight:
         return self.error == 0
 
 
+@dataclass(frozen=True, eq=False)
+class Supply:
+    """Shore, depot or overhead power, by plant step. Its timetable and its prices are known ahead.
+
+    It gives the set point `supply_kw`. Within its limit it also gives what the storage cannot, and holds back
+    what the storage would not take.
+    """
+
+    limit_kw: Floats  # 0 while it is not connected
+    price_per_kwh: Floats
+
+
 @dataclass(frozen=True)
 class Mission:
     """What a controller's `reset` is given."""
@@ -49,6 +61,7 @@ class Mission:
     steps: int
     seed: int = 0
     foresight: Foresight = Foresight()
+    supply: Supply | None = None
 
     @property
     def duration_s(self) -> float:
