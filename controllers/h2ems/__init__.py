@@ -5,7 +5,7 @@ Nothing here knows of an FMU, a file or a command line, so a controller can driv
 
 from h2ems.control import Controller, Decision
 from h2ems.curves import Quadratic, Table
-from h2ems.mission import ControlSettings, Mission, Observation
+from h2ems.mission import ControlSettings, Mission, Observation, Supply
 from h2ems.model import HybridModel, StackGroup, Storage
 
 __all__ = [
@@ -18,5 +18,6 @@ __all__ = [
     "Quadratic",
     "StackGroup",
     "Storage",
+    "Supply",
     "Table",
 ]

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+_TIME_UNITS = (("d", 86_400.0, 10), ("h", 3600.0, 3), ("min", 60.0, 30))  # and how many make it the choice
+
 
 def figure(value: object, digits: int = 4) -> str:
     """A value to about `digits` significant figures, without an exponent where that is readable."""
@@ -30,3 +32,13 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def time_unit(duration_s: float) -> tuple[str, float]:
+    """The unit in which a duration reads best, and its length in seconds."""
+    return next(((unit, size_s) for unit, size_s, few in _TIME_UNITS if duration_s >= few * size_s), ("s", 1))
+
+
+def duration(duration_s: float) -> str:
+    unit, unit_s = time_unit(duration_s)
+    return f"{duration_s / unit_s:,.4g} {unit}"

@@ -65,6 +65,7 @@ class Bus:
         self.setpoints: dict[str, SetPoint] = {}
         # From what was wanted of the piece before it and what that gave, each returns the same of itself.
         self.backstops: list[Callable[[Source, Source], tuple[Source, Source]]] = []
+        self.links: list[str] = []  # the terms of the shortfall that hold back what the storage leaves
         self._connections: list[Connection] = []
         self._signals: list[Signal] = []
         self._lines: dict[str, _Line] = {}

@@ -10,7 +10,7 @@ from h2ems.microgrid.grid import GridTerms
 from h2loop.equipment.bus import Bus, Source, port
 from h2loop.equipment.ledger import Ledger
 from h2loop.equipment.limits import PeakMeter
-from h2loop.equipment.link import Link
+from h2loop.equipment.link import COLOUR, Link
 from h2loop.master.blocks import Series
 from h2loop.pages import theme
 from h2loop.pages.series import Panel, signal_line
@@ -20,7 +20,6 @@ from h2loop.results.result import Result
 from h2loop.scenario.base import NonNegative, Positive
 
 UNDATED = "2001-01-01"  # profiles without dates start with a year that has no leap day
-COLOUR = "#b5548f"
 
 
 def peak_signals(name: str) -> tuple[SignalInfo, SignalInfo]:

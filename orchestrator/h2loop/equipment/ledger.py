@@ -7,7 +7,7 @@ import numpy as np
 
 from h2ems.ageing import Service
 from h2ems.arrays import Bools, Floats
-from h2loop.basics.formatting import figure
+from h2loop.basics.formatting import duration, figure
 from h2loop.equipment.bus import DEMAND, DUMPED, UNSERVED
 from h2loop.results.result import Result
 
@@ -67,7 +67,3 @@ class Ledger:
 
     def _sum(self, signal: str, of: Callable[[Floats], Floats | Bools]) -> float:
         return float(sum(of(span[1:, 0]).sum() for span in self.result.spans([signal])))
-
-
-def duration(length_s: float) -> str:
-    return f"{length_s:g} s" if length_s < 3600 else f"{round(length_s / 3600, 2):,g} h"

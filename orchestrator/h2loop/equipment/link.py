@@ -22,6 +22,8 @@ from h2loop.profiles.schema import ProfileFile
 from h2loop.results.content import SignalInfo
 from h2loop.scenario.base import KeyFault, NonNegative
 
+COLOUR = "#b5548f"
+
 
 def price_signal(name: str) -> SignalInfo:
     return SignalInfo(f"{name}/price", "1/kWh", "Price of a kWh, before any tariff", "flow")
@@ -94,6 +96,7 @@ class Link(Equipment):
         bus.add(bus.units, Limit(f"{name} request", ["asked"]), {**limits, "asked": asked})
         request, power = port(f"{name} request", "value"), port(name, "value")
         bus.shortfall[name] = scaled(request, -1)
+        bus.links.append(name)
 
         def settle(wanted: Source, given: Source) -> tuple[Source, Source]:
             terms = {"wanted": wanted, "given": scaled(given, -1), "request": request}

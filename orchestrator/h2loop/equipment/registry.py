@@ -12,6 +12,7 @@ from h2loop.equipment import (  # noqa: F401 (importing a piece registers it, if
     renewable,
     stack,
     storage,
+    supply,
     tank,
 )
 from h2loop.equipment.base import ADD_ONS, BusScenario

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from h2ems.arrays import Floats
 from h2ems.model import HYDROGEN_LHV_KJ_PER_G
-from h2loop.basics.formatting import figure
+from h2loop.basics.formatting import duration, figure
 from h2loop.compilers import Compiler
 from h2loop.equipment.base import Equipment
 from h2loop.equipment.bus import Bus, port, scaled
-from h2loop.equipment.ledger import Ledger, duration
+from h2loop.equipment.ledger import Ledger
 from h2loop.equipment.mounting import Mount, Port, Role
 from h2loop.equipment.unit import HYDROGEN_MADE, HYDROGEN_USED
 from h2loop.master.blocks import Block

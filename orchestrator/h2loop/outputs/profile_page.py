@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from h2loop.basics.formatting import figure
-from h2loop.outputs.run_page import duration
+from h2loop.basics.formatting import duration, figure
 from h2loop.pages import theme
 from h2loop.pages.decimation import peak_rows
 from h2loop.pages.parts import Figure, Item, Page, Section, Table, Tile

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from h2loop import systems
-from h2loop.basics.formatting import figure
+from h2loop.basics.formatting import duration, figure
 from h2loop.pages import theme
 from h2loop.pages.parts import Figure, Item, Page, Section, Table, Tile
-from h2loop.pages.series import Limit, Line, Panel, time_unit
+from h2loop.pages.series import Limit, Line, Panel
 from h2loop.results.content import OUTCOMES
 from h2loop.results.headlines import cost_rows, figure_rows, flatten, label
 from h2loop.results.result import Result
@@ -49,11 +49,6 @@ def page(result: Result) -> Page:
 def figures_of(result: Result) -> Figures:
     system = systems.SYSTEMS.get(result.system)
     return system.figures if system else Figures()
-
-
-def duration(duration_s: float) -> str:
-    unit, unit_s = time_unit(duration_s)
-    return f"{duration_s / unit_s:,.4g} {unit}"
 
 
 def _subtitle(result: Result) -> str:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from h2ems.arrays import Floats
+from h2loop.basics.formatting import time_unit
 from h2loop.pages import theme
 from h2loop.pages.decimation import bin_edges, peak_rows
 from h2loop.results.result import Result
@@ -15,7 +16,6 @@ LINE_POINTS = 8000
 DENSE_STEPS = 2000  # more than this would be a smear, so the browser draws means until it is zoomed in
 DETAIL_STEPS = 100_000  # of a dense line: a day in seconds is kept whole
 BLOCK_ROWS = 1 << 19
-_TIME_UNITS = (("d", 86_400.0, 10), ("h", 3600.0, 3), ("min", 60.0, 30))  # and how many make it the choice
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,11 +180,6 @@ class Panel:
                 "margin": {"t": 50, "b": 64},
             }
         return {"data": data, "layout": layout, "unit_s": unit_s}
-
-
-def time_unit(duration_s: float) -> tuple[str, float]:
-    """The unit in which a duration reads best, and its length in seconds."""
-    return next(((unit, size_s) for unit, size_s, few in _TIME_UNITS if duration_s >= few * size_s), ("s", 1))
 
 
 def row_blocks(result: Result, first: int = 0) -> Iterator[slice]:

@@ -16,7 +16,11 @@ UNITS = {
     "c": "°C",
 }
 _NOT_FIGURES = ("status", "kind", "name", "system", "controller", "error", "warnings", "cost", "output")
-_RATES = {"hydrogen_kg_per_100km": "kg/100 km", "cost_per_km": "per km"}
+_RATES = {
+    "hydrogen_kg_per_100km": "kg/100 km",
+    "electricity_kwh_per_100km": "kWh/100 km",
+    "cost_per_km": "per km",
+}
 _WORDS = {"soc": "SOC", "pv": "PV"}
 _LABELS = {
     "violations.unserved_s": "Time with demand unserved",
@@ -34,6 +38,9 @@ _LABELS = {
     "energy_kwh": "Net energy",
     "mean_efficiency": "Mean efficiency of the stacks (LHV)",
     "hydrogen_kg_per_100km": "Hydrogen, corrected for SOC",
+    "electricity_kwh_per_100km": "Electricity, corrected for SOC",
+    "supply.import_kwh": "Energy from the outside supply",
+    "supply.import_cost": "Cost of that energy",
     "cost_per_km": "Cost, corrected for SOC",
     "range_km": "Range on a full tank",
     "endurance_h": "Time on a full tank",

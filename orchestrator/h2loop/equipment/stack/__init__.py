@@ -8,11 +8,12 @@ from pydantic import Field, field_validator, model_validator
 from h2ems.curves import Curve, Quadratic
 from h2ems.model import StackGroup, StackWear
 from h2loop.basics.errors import InputError
+from h2loop.basics.formatting import duration
 from h2loop.compilers import Compiler
 from h2loop.equipment.base import Celsius, Equipment
 from h2loop.equipment.bus import Bus, on_signal, port, scaled
 from h2loop.equipment.curves import Coefficients, CurveSource, operating_points, require_convex
-from h2loop.equipment.ledger import Ledger, duration
+from h2loop.equipment.ledger import Ledger
 from h2loop.equipment.mounting import Mount, Port, Role
 from h2loop.equipment.records import record
 from h2loop.equipment.stack.technology import RECORDS, Technology, wear_rates

@@ -11,12 +11,12 @@ from pydantic import Field, field_validator, model_validator
 from h2ems.ageing import Service
 from h2ems.microgrid import model as reduced
 from h2ems.model import Storage
-from h2loop.basics.formatting import figure
+from h2loop.basics.formatting import duration, figure
 from h2loop.compilers import Compiler
 from h2loop.equipment.base import Celsius, Equipment
 from h2loop.equipment.bus import POWER, Bus, Source, port, power_signal, scaled
 from h2loop.equipment.curves import Coefficients, CurveSource, require_convex
-from h2loop.equipment.ledger import Ledger, duration
+from h2loop.equipment.ledger import Ledger
 from h2loop.equipment.limits import Inverter
 from h2loop.equipment.mounting import Mount, Port, Role
 from h2loop.equipment.records import record
@@ -179,7 +179,7 @@ class Battery(_Storage):
     def install(self, name: str, bus: Bus) -> None:
         limit = bus.setpoint("charge_limit_kw", CHARGE_LIMIT, self.max_power_kw)
         converter = BrakingLimit(
-            f"{name} converter", list(bus.shortfall), self.soc_range[1], self.max_power_kw
+            f"{name} converter", list(bus.shortfall), self.soc_range[1], self.max_power_kw, bus.links
         )
         bus.close(*self._follow(name, bus, converter, {"charge_limit": limit, **bus.shortfall}))
 

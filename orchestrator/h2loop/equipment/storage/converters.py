@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from h2ems.arrays import Floats
 from h2loop.master.blocks import Block
 from h2loop.native import compiled
 
@@ -11,14 +14,19 @@ class BrakingLimit(Block):
 
     That is all that braking returns once it is full, and otherwise the part beyond the controller's charge
     limit. A limit of `max_power_kw` or more is none. The first term is the demand.
+    A full storage also refuses what the terms in `links` offer it.
     """
 
     _soc_full: float
     _max_power_kw: float
+    _is_link: Floats
 
-    def __init__(self, name: str, terms: Sequence[str], soc_full: float, max_power_kw: float) -> None:
+    def __init__(
+        self, name: str, terms: Sequence[str], soc_full: float, max_power_kw: float, links: Sequence[str] = ()
+    ) -> None:
         super().__init__(name, ("soc", "charge_limit", *terms), ("wanted", "request"))
         self._soc_full, self._max_power_kw = soc_full, max_power_kw
+        self._is_link = np.array([term in links for term in terms], dtype=float)
 
     @compiled
     def step(self, time_s: float, step_s: float) -> None:
@@ -29,6 +37,9 @@ class BrakingLimit(Block):
                 request_kw -= demand_kw
             elif limit_kw < self._max_power_kw:
                 request_kw = min(max(request_kw, -limit_kw), request_kw - demand_kw)
+        if soc >= self._soc_full:
+            for index, term_kw in enumerate(self._inputs[2:]):
+                request_kw -= self._is_link[index] * min(max(request_kw, term_kw), 0.0)
         self._outputs[1] = request_kw
 
 

@@ -37,6 +37,8 @@ def assemble_brief(scenario: HybridScenario, task: Brief, records: Mapping[str, 
         bus.feeds[name] = {"availability": port("events", name)}
     if scenario.tank:
         scenario.tank.fuel("tank", bus, stacks, float(task.mission.model.rated_power_kw.sum()))
+    if scenario.supply and task.mission.supply:
+        scenario.supply.play("supply", bus, task.mission.supply.price_per_kwh)
     scenario.install(bus)
     task.trip.install(bus)
     forecast = scenario.forecast.forecaster(task.mission, task.demand_kw, scenario.vehicle_in_weather)
@@ -59,7 +61,7 @@ def assemble_brief(scenario: HybridScenario, task: Brief, records: Mapping[str, 
 def _complete(max_power_kw: float, setpoints: Mapping[str, Floats], given: Mapping[str, Any]) -> None:
     """A stack runs if it is asked for power, and one that is told to stop is asked for none.
 
-    A charge limit lasts for one decision.
+    A charge limit, and a request to the supply, last for one decision.
     """
     if "power_kw" not in given:
         raise KeyError("power_kw")
@@ -68,3 +70,5 @@ def _complete(max_power_kw: float, setpoints: Mapping[str, Floats], given: Mappi
     power_kw *= on
     if "charge_limit_kw" not in given:
         setpoints["charge_limit_kw"][0] = max_power_kw
+    if "supply_kw" in setpoints and "supply_kw" not in given:
+        setpoints["supply_kw"][0] = 0.0

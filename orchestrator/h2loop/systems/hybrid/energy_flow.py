@@ -29,17 +29,14 @@ def flows(result: Result, stacks: int, storage: str) -> list[Flow]:
     demand_kwh, dumped_kwh, unserved_kwh = (ledger.integral_h(s.name) for s in (DEMAND, DUMPED, UNSERVED))
     taken_kwh = -ledger.integral_h("battery/power")
     stored_kwh = min(ledger.growth("battery/soc") * result.scenario["battery"]["energy_kwh"], taken_kwh)
-    outside_kwh = demand_kwh + dumped_kwh + taken_kwh - unserved_kwh - stacks_kwh
+    supply_kwh = ledger.integral_h("supply/power") if "supply/power" in result else 0.0
+    other_kwh = demand_kwh + dumped_kwh + taken_kwh - unserved_kwh - stacks_kwh - supply_kwh
     found = [
         Flow(_HYDROGEN, _BUS, stacks_kwh),
         Flow(_HYDROGEN, "Stack losses", hydrogen_kwh - stacks_kwh),
         Flow("Unserved", _BUS, unserved_kwh),
-        _either_way(
-            _BUS,
-            -outside_kwh,
-            "Other equipment",
-            "Outside supply" if "supply/power" in result else "Other sources",
-        ),
+        Flow("Outside supply", _BUS, supply_kwh),
+        _either_way(_BUS, -other_kwh, "Other equipment", "Other sources"),
     ]
     # The drive's parts were worked out for the whole mission.
     if result.status == "complete" and (drive := result.provenance.get("drive_kwh")):

@@ -8,14 +8,16 @@ import numpy as np
 
 from h2ems.arrays import Floats
 from h2ems.model import HybridModel
-from h2loop.basics.formatting import figure
+from h2loop.basics.formatting import figure, time_unit
 from h2loop.equipment.bus import DEMAND, DUMPED, UNSERVED
+from h2loop.equipment.link import COLOUR
 from h2loop.equipment.registry import add_on_sections
 from h2loop.equipment.stack import stack_names
+from h2loop.equipment.supply import Supply
 from h2loop.equipment.tank import OnboardTank
 from h2loop.pages import theme
 from h2loop.pages.parts import Item, Section
-from h2loop.pages.series import Limit, Line, Panel, columns, computed_line, row_blocks, signal_line, time_unit
+from h2loop.pages.series import Limit, Line, Panel, columns, computed_line, row_blocks, signal_line
 from h2loop.results.result import Result
 from h2loop.systems.base import Figures
 from h2loop.systems.hybrid import energy_flow
@@ -33,8 +35,10 @@ def sections(result: Result) -> list[Section]:
     notes = " ".join(result.provenance.get("profile_notes", []))
     tank = result.scenario.get("tank")
     stores = [_soc(result, model), *(OnboardTank.model_validate(tank).panels("tank", result) if tank else [])]
+    supply = result.scenario.get("supply")
+    prices = Supply.model_validate(supply).panels("supply", result) if supply else []
     return [
-        Section("Power", [_power_split(result, model), *_route(result), *duty.maps()], notes),
+        Section("Power", [_power_split(result, model), *prices, *_route(result), *duty.maps()], notes),
         Section("Energy", energy_flow.sankey(energy_flow.flows(result, len(model.stacks), _storage(result)))),
         Section("Charge and heat", [*stores, *_temperatures(result, model)]),
         Section("Stack duty", [*duty.operating_points(), duty.table()]),
@@ -131,6 +135,8 @@ def _power_split(result: Result, model: HybridModel) -> Panel:
         signal_line(result, "Demand", DEMAND.name, colour=theme.MUTED),
         signal_line(result, "Stacks", *_of_stacks(model, "power"), colour=theme.BLUE, style="fill"),
     ]
+    if "supply/power" in result:
+        lines.append(signal_line(result, "Outside supply", "supply/power", colour=COLOUR, style="fill"))
     for name, signal, colour in (("Dumped", DUMPED, theme.PURPLE), ("Unserved", UNSERVED, theme.RED)):
         if (line := signal_line(result, name, signal.name, colour=colour, style="fill")).values.any():
             lines.append(line)

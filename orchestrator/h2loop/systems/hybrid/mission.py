@@ -41,6 +41,8 @@ def brief(scenario: HybridScenario, compiler: Compiler | None, *, with_plant: bo
     asked = Demand.of(read_profile(scenario.demand), scenario.vehicle_in_weather)
     demand = asked.means_kw(scenario.time.step_s, scenario.time.duration_s)
     demand.flags.writeable = False  # controllers are given views of it
+    step_s, steps = scenario.time.step_s, len(demand)
+    supply = scenario.supply.terms("supply", asked.profile.start, step_s, steps) if scenario.supply else None
     mounts = Mounts(scenario, compiler)
     model = reduced_model(scenario, mounts, demand, with_plant=with_plant)
     shared = {field.name: getattr(scenario.controller, field.name) for field in fields(ControlSettings)}
@@ -49,8 +51,8 @@ def brief(scenario: HybridScenario, compiler: Compiler | None, *, with_plant: bo
     power_kw = on * np.repeat(
         [g.initial_power_kw for g in scenario.stacks], [g.count for g in scenario.stacks]
     )
-    mission = Mission(model, settings, scenario.time.step_s, len(demand), scenario.seed)
-    trip = Trip.of(asked, mission.step_s, mission.steps)
+    mission = Mission(model, settings, step_s, steps, scenario.seed, supply=supply)
+    trip = Trip.of(asked, step_s, steps)
     return Brief(
         mission, demand, on, power_kw.astype(float), mounts, fitted_power_kw(scenario.battery, demand), trip
     )

@@ -5,8 +5,9 @@ from typing import Any
 
 from h2ems.costs import soc_value
 from h2ems.model import HYDROGEN_LHV_KJ_PER_G, HybridModel
+from h2loop.basics.formatting import duration
 from h2loop.equipment.bus import DEMAND
-from h2loop.equipment.ledger import Ledger, duration
+from h2loop.equipment.ledger import Ledger
 from h2loop.equipment.stack import stack_names
 from h2loop.systems.hybrid.schema import HybridScenario
 from h2loop.systems.hybrid.trip import SPEED
@@ -31,14 +32,23 @@ def account_operation(scenario: HybridScenario, model: HybridModel, ledger: Ledg
     # What follows an empty tank says nothing of consumption.
     row = round(figures["tank_empty_s"] / result.step_s) if "tank_empty_s" in figures else result.rows - 1
     *used_kg, soc = result.read([*(f"{n}/hydrogen" for n in stacks), "battery/soc"], slice(row, row + 1))[0]
-    fuel_kg = float(sum(used_kg) + (figures["soc_initial"] - soc) * soc_value(model) / model.hydrogen_per_kg)
+    # The charge that was spent is put down to hydrogen and electricity, by what each gave to the bus.
+    spent = float(figures["soc_initial"] - soc)
+    bought_kwh = figures["supply"]["import_kwh"] if scenario.supply else 0.0
+    electric = bought_kwh / (bought_kwh + max(given_kwh, 0.0)) if bought_kwh else 0.0
+    fuel_kg = float(sum(used_kg)) + (1 - electric) * spent * soc_value(model) / model.hydrogen_per_kg
     fuelled = {"endurance_h": row * result.step_s / 3600}
+
+    def until_then(flow: str) -> float:
+        return float(result.read([flow], slice(1, row + 1)).sum()) * result.step_s / 3600
+
     if SPEED.name in result:
         figures["distance_km"] = ledger.integral_h(SPEED.name)
-        fuelled["range_km"] = km = (
-            float(result.read([SPEED.name], slice(1, row + 1)).sum()) * result.step_s / 3600
-        )
+        fuelled["range_km"] = km = until_then(SPEED.name)
         figures["hydrogen_kg_per_100km"] = 100 * fuel_kg / km if km else None
+        if scenario.supply:
+            electricity_kwh = until_then("supply/power") + electric * spent / model.storage.soc_per_kwh
+            figures["electricity_kwh_per_100km"] = 100 * electricity_kwh / km if km else None
     if scenario.tank and row:
         low_kg, high_kg = scenario.tank.range_kg
         figures |= {

@@ -9,6 +9,7 @@ from h2loop.equipment.registry import with_add_ons
 from h2loop.equipment.service import ServiceSettings
 from h2loop.equipment.stack import MAX_STACKS, Stacks, stack_names
 from h2loop.equipment.storage import Battery
+from h2loop.equipment.supply import Supply
 from h2loop.equipment.tank import OnboardTank
 from h2loop.profiles.schema import ProfileFile, Vehicle
 from h2loop.scenario.base import (
@@ -93,6 +94,7 @@ class HybridScenario(BusScenario):
     stacks: Annotated[list[Stacks], Field(min_length=1)]
     battery: Battery
     tank: OnboardTank | None = None
+    supply: Supply | None = None
     costs: Costs = Field(default_factory=Costs)
     controller: HybridController = Field(default_factory=HybridController)
     forecast: Forecast = Field(default_factory=Forecast)

@@ -54,6 +54,8 @@ def terms(case: Case, source: Result, failed: Sequence[Check]) -> list[CostTerm]
     # The storage is left the demand that was served, less what is expected of the stacks.
     demand_kw, dumped_kw, unserved_kw = source.read(["demand/power", "bus/dumped", "bus/unserved"]).T
     storage_kw = (demand_kw + dumped_kw - unserved_kw - stacks_kw)[1:]
+    if "supply/power" in source:
+        storage_kw -= source["supply/power"][1:]
     cost += Cost(battery_wear=float(model.storage.wear_per_s(np.abs(storage_kw)).sum()) * step_s)
 
     summary, value = run.summary, soc_value(model)
