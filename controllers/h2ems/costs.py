@@ -1,4 +1,4 @@
-"""The bus paper's six cost terms, and unserved energy. Optimisers, ledger and validation all use these."""
+"""The bus paper's six cost terms, and those added to them. Optimisers, ledger and validation use these."""
 
 from dataclasses import dataclass, fields
 
@@ -24,6 +24,7 @@ class Cost:
     stack_start_stop: float = 0.0
     stack_steady: float = 0.0
     unserved: float = 0.0
+    electricity: float = 0.0
 
     def terms(self) -> dict[str, float]:
         return {field.name: float(getattr(self, field.name)) for field in fields(self)}

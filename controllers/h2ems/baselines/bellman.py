@@ -49,6 +49,8 @@ class ValueFunction:
         storage, hold_steps = mission.model.storage, mission.hold_steps
         self._levels, self._storage, self._limits = levels, storage, limits
         self._demand_kw, self._step_s, self._hold_steps = demand_kw, mission.step_s, hold_steps
+        price = mission.model.unserved_per_kwh
+        self._unserved = UNSERVED if price is None else price / storage.soc_per_kwh / limits.penalty
         self._socs = np.linspace(limits.soc_low, limits.soc_high, soc_points)
         self._rows, self._powers_kw, self._rates, self._wear = _response(storage)
         self._stages = stages = math.ceil(len(demand_kw) / hold_steps)
@@ -87,7 +89,7 @@ class ValueFunction:
         soc_per_kw = self._storage.soc_per_kwh * self._step_s / 3600
         asked_kw = demand_kw - levels.total_kw[:, None]
         braking_kw = np.maximum(-demand_kw, 0.0)
-        beyond_kw = UNSERVED * np.maximum(asked_kw - limits.power_kw, 0.0)
+        beyond_kw = self._unserved * np.maximum(asked_kw - limits.power_kw, 0.0)
         beyond_kw += np.maximum(-asked_kw - braking_kw - self._storage.max_power_kw, 0.0)
         fixed = levels.cost_per_s * len(demand_kw) * self._step_s
         fixed += limits.penalty * soc_per_kw * beyond_kw.sum(axis=1)

@@ -1,12 +1,15 @@
 """What the rule-based controllers share: smoothing, hysteresis, staging and the storage's limits."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
 from h2ems.arrays import Floats
+from h2ems.baselines.charging import Charging
 from h2ems.baselines.loading import Loading
 from h2ems.baselines.reserve import FREE_KW, Hold, Reserve
+from h2ems.baselines.shortfall import Shortfall
 from h2ems.baselines.staging import PAYBACK, Staging
 from h2ems.control import Decision, Memory
 from h2ems.mission import Mission, Observation
@@ -27,6 +30,8 @@ class Follower(ABC):
 
     def reset(self, mission: Mission) -> None:
         self._staging, self._reserve = Staging(mission), Reserve(mission)
+        self._charging = Charging.of(mission, self._reserve)
+        self._shortfall = Shortfall(mission, self._staging, self._reserve)
         reserve, (smoothing_s, soc_target, soc_band) = self._reserve, self._options
         self._hold_steps = mission.hold_steps
         self._recovery_s = reserve.autonomy_s + self._staging.stacks.change_s
@@ -44,18 +49,19 @@ class Follower(ABC):
         memory, staging, limit_kw = self.memory, self._staging, observation.stack_limit_kw
         if memory.get("next_step") != observation.step:
             self._take_over(observation)
-        hold = self._reserve.next_hold(observation)
-        loading = staging.loading(memory["on"], limit_kw)
-        total_kw = self._followed_kw(observation.soc, hold)
+        net, loading = self._charging.net(observation), staging.loading(memory["on"], limit_kw)
+        hold = self._shortfall.tolerated(self._reserve.next_hold(net), loading, net, memory)
+        soc, even = self._charging.spread(observation, hold)
+        total_kw = self._followed_kw(soc, even)
         memory["landing_kw"] = self._reserve.landing_kw(
-            observation.soc, memory["smoothed_kw"], hold, memory["landing_kw"]
+            soc, memory["smoothed_kw"], even, memory["landing_kw"]
         )
         low_kw, high_kw = memory["landing_kw"].tolist()
         memory["total_kw"] = total_kw = max(min(total_kw, high_kw), low_kw, 0.0)
         if observation.time_s >= memory["review_s"]:
-            loading = self._restaged(loading, total_kw, observation, hold)
+            loading = self._restaged(loading, total_kw, replace(observation, soc=soc), hold)
         loading = staging.within(loading, limit_kw, hold.least_kw, hold.most_kw)
-        total_kw = max(min(self._spared_kw(total_kw, loading, observation.soc), high_kw), low_kw)
+        total_kw = max(min(self._spared_kw(total_kw, loading, soc), high_kw), low_kw)
         total_kw = min(max(total_kw, hold.least_kw), hold.most_kw)
         total_kw = min(max(total_kw, loading.least_kw), loading.most_kw)
         if self._split[:2] != (loading, total_kw):
@@ -63,8 +69,8 @@ class Follower(ABC):
         setpoints = staging.setpoints(self._split[2], loading.on, memory["power_kw"], limit_kw, hold.length_s)
         memory["on"], memory["power_kw"] = loading.on, setpoints["power_kw"]
         memory["next_step"] = observation.step + self._hold_steps
-        soc = self._reserve.soc_after(observation, hold, total_kw)
-        return Decision(setpoints, prediction={"soc": soc})
+        prediction = {"soc": self._reserve.soc_after(observation, hold, total_kw)}
+        return self._charging.complete(Decision(setpoints, prediction=prediction), observation, hold)
 
     def _take_over(self, observation: Observation) -> None:
         """Carry on from what the stacks are doing, at the start or after another controller."""

@@ -24,6 +24,7 @@ class Hold(NamedTuple):
     most_kw: float  # from the stacks, or the storage overflows; never below `least_kw`
     length_s: float
     remaining_s: float  # of the mission
+    sustaining_kw: float = 0.0  # the part of `least_kw` that keeps the SOC in its range
 
 
 class Reserve:
@@ -44,7 +45,9 @@ class Reserve:
 
         lag_s = max(group.lag_s for group in groups)
         margin = min(2 * lag_s * rated_kw / self.kj_per_soc, self.soc_band)
-        self.soc_range = min(low + margin, self.soc_target), max(high - margin, self.soc_target)
+        # A supply invites a baseline to empty the storage, which must still meet an unforeseen peak.
+        kept = self.soc_band if mission.supply and not mission.foresight.exact else 0.0
+        self.soc_range = min(low + margin + kept, self.soc_target), max(high - margin, self.soc_target)
         self.power_share = 1 - POWER_RESERVE if lag_s else 1.0
         delay_s = max(group.start_s + 2 * group.lag_s for group in groups)
         self._ahead_steps = self._hold_steps + math.ceil(delay_s / self._step_s)
@@ -74,17 +77,19 @@ class Reserve:
         per_soc = self.kj_per_soc / self._step_s
         stored = max(observation.soc - self.soc_range[0], 0.0) * per_soc
         room = max(self.soc_range[1] - observation.soc, 0.0) * per_soc
+        sustaining_kw = 0.0
         if 2 * peak_kw * len(ahead_kw) > stored:
-            least_kw = max(least_kw, *self._steady_kw(ahead_kw, stored))
+            sustaining_kw = max(0.0, *self._steady_kw(ahead_kw, stored))
         if (most_kw - trough_kw) * len(held_kw) > room:
             most_kw = min(most_kw, *self._steady_kw(held_kw, -room))
-        least_kw = max(least_kw, 0.0)
+        least_kw = max(least_kw, sustaining_kw)
         return Hold(
             sum(held_kw) / len(held_kw),
             least_kw,
             max(most_kw, least_kw),
             min(self._hold_steps, left) * self._step_s,
             left * self._step_s,
+            sustaining_kw,
         )
 
     def landing_kw(self, soc: float, smoothed_kw: float, hold: Hold, before_kw: Floats) -> Floats:

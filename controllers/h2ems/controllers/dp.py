@@ -7,7 +7,9 @@ import numpy as np
 
 from h2ems.arrays import Bools, Floats
 from h2ems.baselines import bellman
+from h2ems.baselines.charging import Charging
 from h2ems.baselines.reserve import Reserve
+from h2ems.baselines.shortfall import Shortfall
 from h2ems.baselines.staging import Staging
 from h2ems.control import Decision, Memory
 from h2ems.costs import soc_value
@@ -40,6 +42,8 @@ class DynamicProgramming:
             mission, settings=replace(mission.settings, stack_control="collective")
         )
         self._staging, self._reserve = Staging(mission), Reserve(mission)
+        self._charging = Charging.of(mission, self._reserve)
+        self._shortfall = Shortfall(mission, self._staging, self._reserve)
         stacks, storage = self._staging.stacks, mission.model.storage
         self._limits = bellman.Limits(
             *self._reserve.soc_range,
@@ -56,9 +60,10 @@ class DynamicProgramming:
 
     def step(self, observation: Observation) -> Decision:
         memory, stacks, limit_kw = self.memory, self._staging.stacks, observation.stack_limit_kw
-        planned = self._review(observation)
-        hold, usable = self._reserve.next_hold(observation), stacks.usable(limit_kw)
-        cost = self._costs(observation, usable)
+        net, usable = self._charging.net(observation), stacks.usable(limit_kw)
+        planned, running = self._review(net), self._staging.loading(memory["on"], limit_kw)
+        hold = self._shortfall.tolerated(self._reserve.next_hold(net), running, net, memory)
+        cost = self._costs(net, usable)
         # The plan knows no lag and no present limits. Of the levels that are safe, take the cheapest.
         short_kw = hold.least_kw - np.minimum(self._power_kw, limit_kw).sum(axis=1)
         jump_kw = np.abs(self._power_kw - memory["power_kw"]) - self._reach * stacks.rated_kw
@@ -75,12 +80,13 @@ class DynamicProgramming:
         setpoints = self._staging.setpoints(power_kw, on, memory["power_kw"], limit_kw, hold.length_s)
         memory.update(setpoints, stages_on=memory["stages_on"] + 1 if level else 0)
         soc = self._reserve.soc_after(observation, hold, float(memory["power_kw"].sum()))
-        return Decision(
+        decision = Decision(
             setpoints,
             outcome="solved" if planned else "held",
             objective=float(cost[level]),
             prediction={"soc": soc},
         )
+        return self._charging.complete(decision, observation, hold)
 
     def _costs(self, observation: Observation, usable: Bools) -> Floats:
         """The cost to the end of the mission of stopping, and of each running level."""

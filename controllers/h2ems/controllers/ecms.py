@@ -7,8 +7,10 @@ import numpy as np
 
 from h2ems.arrays import Floats
 from h2ems.baselines import hamiltonian
+from h2ems.baselines.charging import Charging
 from h2ems.baselines.loading import Loading
 from h2ems.baselines.reserve import FREE_KW, Hold, Reserve
+from h2ems.baselines.shortfall import Shortfall
 from h2ems.baselines.staging import PAYBACK, Staging
 from h2ems.control import Decision, Memory
 from h2ems.costs import soc_value
@@ -38,6 +40,8 @@ class Ecms:
 
     def reset(self, mission: Mission) -> None:
         self._mission, self._staging, self._reserve = mission, Staging(mission), Reserve(mission)
+        self._charging = Charging.of(mission, self._reserve)
+        self._shortfall = Shortfall(mission, self._staging, self._reserve)
         stacks, reserve = self._staging.stacks, self._reserve
         window_s = max(self._window_s or reserve.autonomy_s, mission.settings.hold_s)
         self._terms = hamiltonian.Terms(
@@ -58,25 +62,28 @@ class Ecms:
 
     def step(self, observation: Observation) -> Decision:
         memory, staging, limit_kw = self.memory, self._staging, observation.stack_limit_kw
-        hold = self._reserve.next_hold(observation)
+        net = self._charging.net(observation)
         if not memory:
             self._begin(observation)
         loading = staging.loading(memory["on"], limit_kw)
+        hold = self._shortfall.tolerated(self._reserve.next_hold(net), loading, net, memory)
         loading = staging.within(loading, limit_kw, hold.least_kw, hold.most_kw)
         sets, candidates = self._chain(loading, limit_kw)
         row, least_kw, most_kw = sets.index(loading), hold.least_kw, hold.most_kw
         state = hamiltonian.State(float(observation.soc), row, memory["total_kw"])
+        soc, even = self._charging.spread(observation, hold)
         if self._adaptive:
-            rates = self._adapt(observation, hold)
+            rates = self._adapt(soc, even)
             # The final window is not worth a start that only a guess at the demand calls for.
             low_kw, high_kw = memory["landing_kw"].tolist()
             landing_kw = min(low_kw, loading.most_kw), max(high_kw, loading.least_kw)
             least_kw, most_kw = np.clip(landing_kw, least_kw, most_kw).tolist()
         else:
             if observation.step >= memory["shot_step"] or row != memory["row"]:  # a trip, say
-                self._shoot(observation, candidates, state)
-            rates = self._rates_ahead(observation)
+                self._shoot(net, candidates, state)
+            rates = self._rates_ahead(net)
         stage = hamiltonian.Stage(*rates, float(least_kw), float(most_kw), float(hold.remaining_s))
+        state = state._replace(soc=float(soc))
         row, column = hamiltonian.minimise(candidates, self._terms, stage, state, memory["costate"])
         loading = staging.within(sets[row], limit_kw, hold.least_kw, hold.most_kw)
         total_kw = min(max(float(self._totals_kw[column]), hold.least_kw), hold.most_kw)
@@ -84,7 +91,8 @@ class Ecms:
         setpoints = staging.setpoints(power_kw, loading.on, memory["power_kw"], limit_kw, hold.length_s)
         memory.update(on=loading.on, power_kw=setpoints["power_kw"], total_kw=float(power_kw.sum()), row=row)
         soc = self._reserve.soc_after(observation, hold, float(memory["power_kw"].sum()))
-        return Decision(setpoints, outcome="solved", prediction={"soc": soc})
+        decision = Decision(setpoints, outcome="solved", prediction={"soc": soc})
+        return self._charging.complete(decision, observation, hold)
 
     def _begin(self, observation: Observation) -> None:
         total_kw = float(observation.stack_power_kw.sum())
@@ -129,18 +137,16 @@ class Ecms:
         soc_per_s, wear_per_s = self._rates(demand_kw[:: len(demand_kw) // WINDOW_SAMPLES + 1])
         return soc_per_s.mean(axis=0), wear_per_s.mean(axis=0)
 
-    def _adapt(self, observation: Observation, hold: Hold) -> tuple[Floats, Floats]:
+    def _adapt(self, soc: float, hold: Hold) -> tuple[Floats, Floats]:
         """A PI law on the SOC sets the costate, and the recent past stands in for the window ahead."""
         memory, reserve = self.memory, self._reserve
-        error = (reserve.soc_target - observation.soc) / reserve.soc_band
+        error = (reserve.soc_target - soc) / reserve.soc_band
         integral = memory["integral"] + self._gain * error * hold.length_s / (INTEGRAL * reserve.autonomy_s)
         memory["integral"] = integral = min(max(integral, -1.0), 1.0)
         memory["costate"] = self._terms.soc_value * (1 + self._gain * error + integral)
         weight = min(hold.length_s / self._terms.window_s, 1.0)
         memory["smoothed_kw"] += weight * (hold.demand_kw - memory["smoothed_kw"])
-        memory["landing_kw"] = reserve.landing_kw(
-            observation.soc, memory["smoothed_kw"], hold, memory["landing_kw"]
-        )
+        memory["landing_kw"] = reserve.landing_kw(soc, memory["smoothed_kw"], hold, memory["landing_kw"])
         rates = np.array(self._rates(np.array(hold.demand_kw)))
         memory["rates"] = rates = memory["rates"] + weight * (rates - memory["rates"])
         return rates[0], rates[1]
@@ -177,7 +183,9 @@ class Ecms:
             mean_wear_per_s=means[:, 1].copy(),
         )
         simulated = partial(hamiltonian.simulate, candidates, self._terms, horizon, state)
+        low, high = reserve.soc_landing
+        high += self._charging.declinable_soc(observation.step, len(demand_kw))
         memory["costate"] = hamiltonian.shoot(
-            simulated, reserve.soc_landing, self._terms.soc_value, memory["costate"]
+            simulated, (low, high), self._terms.soc_value, memory["costate"]
         )
         memory["shot_step"] = observation.step + len(demand_kw) // SHOTS

@@ -13,7 +13,8 @@ from h2ems.mission import Mission, Observation
 class Replay:
     """`power_kw` and `on` have a row for each plant step and a column for each stack.
 
-    `charge_limit_kw` has a value a step. Without them it plans once, at its first step, from the forecast.
+    `charge_limit_kw` and `supply_kw` have a value a step. Without a schedule it plans once, at its first
+    step, from the forecast.
     """
 
     def __init__(
@@ -21,10 +22,12 @@ class Replay:
         power_kw: ArrayLike | None = None,
         on: ArrayLike | None = None,
         charge_limit_kw: ArrayLike | None = None,
+        supply_kw: ArrayLike | None = None,
     ) -> None:
-        if power_kw is None and (on is not None or charge_limit_kw is not None):
-            raise ValueError(f"{'charge_limit_kw' if on is None else 'on'} needs power_kw beside it")
-        self._given = None if power_kw is None else _checked(power_kw, on, charge_limit_kw)
+        for name, given in (("on", on), ("charge_limit_kw", charge_limit_kw), ("supply_kw", supply_kw)):
+            if power_kw is None and given is not None:
+                raise ValueError(f"{name} needs power_kw beside it")
+        self._given = None if power_kw is None else _checked(power_kw, on, charge_limit_kw, supply_kw)
         if self._given is None:
             dispatch.warm_up()
         self.memory: Memory = {}
@@ -39,6 +42,8 @@ class Replay:
                     f"the schedule has {rows} rows of {columns} stacks, "
                     f"and the mission {mission.steps} steps of {stacks}"
                 )
+            if self._given[3].any() and not mission.supply:
+                raise ValueError("the schedule asks for supply_kw, and the mission has no supply")
             self._load(*self._given)
 
     def step(self, observation: Observation) -> Decision:
@@ -68,15 +73,18 @@ class Replay:
             mission, memory = self._mission, self.memory
             start = memory["demand_kw"], memory["soc"], memory["power_kw"], memory["on"]
             limit_kw = mission.model.rated_power_kw * memory["usable"]
-            plan = self._plan = dispatch.solve(dispatch.Problem.from_mission(mission, *start, limit_kw))
+            problem = dispatch.Problem.from_mission(mission, *start, limit_kw, memory["step"])
+            plan = self._plan = dispatch.solve(problem)
             charge_kw = planned_limits_kw(mission.model.storage, plan.storage_kw, plan.dumped_kw)
-            self._load(plan.power_kw[1:], plan.on[1:], charge_kw)
+            self._load(plan.power_kw[1:], plan.on[1:], charge_kw, np.asarray(plan.supply_kw))
         return self._plan
 
-    def _load(self, power_kw: Floats, on: Bools, charge_kw: Floats) -> None:
+    def _load(self, power_kw: Floats, on: Bools, charge_kw: Floats, supply_kw: Floats) -> None:
         charge_kw = np.minimum(charge_kw, self._mission.model.storage.max_power_kw)
         self._setpoints = {"power_kw": power_kw, "on": on, "charge_limit_kw": charge_kw}
-        changed = np.diff(np.column_stack([power_kw, on, charge_kw]), axis=0).any(axis=1)
+        if self._mission.supply:
+            self._setpoints["supply_kw"] = supply_kw
+        changed = np.diff(np.column_stack([power_kw, on, charge_kw, supply_kw]), axis=0).any(axis=1)
         self._changes = np.append(np.flatnonzero(changed) + 1, len(power_kw))
 
     def _end(self, row: int, rows: int) -> int:
@@ -88,8 +96,8 @@ class Replay:
 
 
 def _checked(
-    power_kw: ArrayLike, on: ArrayLike | None, charge_limit_kw: ArrayLike | None
-) -> tuple[Floats, Bools, Floats]:
+    power_kw: ArrayLike, on: ArrayLike | None, charge_limit_kw: ArrayLike | None, supply_kw: ArrayLike | None
+) -> tuple[Floats, Bools, Floats, Floats]:
     power = np.array(power_kw, dtype=float)
     if power.ndim != 2 or not power.size:
         raise ValueError("power_kw needs a row for each plant step and a column for each stack")
@@ -100,6 +108,8 @@ def _checked(
     if running.shape != power.shape:
         raise ValueError(f"on has shape {running.shape}, and power_kw {power.shape}")
     charge = np.full(len(power), np.inf) if charge_limit_kw is None else np.array(charge_limit_kw, float)
-    if charge.shape != (len(power),) or np.isnan(charge).any():
-        raise ValueError(f"charge_limit_kw needs a number for each of the {len(power)} rows of power_kw")
-    return power * running, running, charge
+    supply = np.zeros(len(power)) if supply_kw is None else np.array(supply_kw, float)
+    for name, values in (("charge_limit_kw", charge), ("supply_kw", supply)):
+        if values.shape != (len(power),) or np.isnan(values).any():
+            raise ValueError(f"{name} needs a number for each of the {len(power)} rows of power_kw")
+    return power * running, running, charge, supply

@@ -49,7 +49,9 @@ def check_schedule(problem: Problem, schedule: Schedule) -> None:
         for series in (power_kw / rated_kw, on.astype(float)):
             require(~usable | (series >= series.max(axis=1)[:, None] - POWER_TOLERANCE), "the stacks differ")
 
-    surplus_kw = schedule.power_kw[1:].sum(axis=1) + schedule.storage_kw - problem.demand_kw
+    supply_kw = np.broadcast_to(schedule.supply_kw, problem.steps)
+    require((supply_kw >= 0) & (supply_kw <= problem.supply_limit_kw + slack_kw), "the supply is overdrawn")
+    surplus_kw = schedule.power_kw[1:].sum(axis=1) + schedule.storage_kw + supply_kw - problem.demand_kw
     require(surplus_kw >= -problem.shed_limit_kw - slack_kw, "the demand is not met")
     require(surplus_kw <= problem.dump_limit_kw + slack_kw, "more is dumped than braking returns")
     require(np.abs(schedule.storage_kw) <= storage.max_power_kw + slack_kw, "the storage's power is too high")
@@ -77,13 +79,14 @@ def check_feasible(problem: Problem) -> None:
         np.repeat(series, problem.hold_steps)
         for series in (problem.hold_limit_kw.sum(axis=1), *problem.total_range_kw)
     )
-    firm_kw = demand_kw - problem.shed_limit_kw
+    firm_kw = problem.firm_kw
     if (short := firm_kw > stacks_kw + storage.max_power_kw + slack_kw).any():
         step = short.argmax()
+        outside = f", the {problem.supply_limit_kw[step]:.5g} kW of the supply" if problem.supply else ""
         raise InfeasibleError(
             f"At {step * step_s:g} s the demand of {demand_kw[step]:.5g} kW exceeds the "
-            f"{stacks_kw[step]:.5g} kW of the stacks and the {storage.max_power_kw:.5g} kW of the storage. "
-            "Add stacks or storage power, or price the shortfall with costs.unserved_per_kwh."
+            f"{stacks_kw[step]:.5g} kW of the stacks{outside} and the {storage.max_power_kw:.5g} kW of the "
+            "storage. Add stacks or storage power, or price the shortfall with costs.unserved_per_kwh."
         )
     if (torn := least_kw > most_kw + slack_kw).any():
         raise InfeasibleError(

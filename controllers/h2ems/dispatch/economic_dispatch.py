@@ -13,6 +13,7 @@ from h2ems.dispatch.miqp import Miqp, Solution
 from h2ems.dispatch.power_qp import solve_powers
 
 TOLERANCE = 5e-7  # of SOC, and of a stack's rating
+PRICE_STEP = 0.01  # of the hydrogen in a kJ: within a cell, the supply's price moves by less
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,9 @@ def economic_dispatch(
     segments, segment_of = miqp.merged(np.flatnonzero(begins)), begins.cumsum() - 1
     cuts = np.append(True, np.diff(miqp.demand_kw < 0))
     cuts[segments.edges[:-1]] = cuts[:: -(-len(cuts) // resolution.cells)] = True
+    supplied = miqp.supply_kw > 0
+    for series in (miqp.supply_kw, supplied * np.round(miqp.supply_per_kj / (PRICE_STEP * stacks.per_kj))):
+        cuts[1:] |= series[1:] != series[:-1]
     if miqp.sheds:  # a cell's mean would hide a peak that the storage cannot cover
         peaks = miqp.demand_kw > low_kw.sum(axis=1)[miqp.block_of] + miqp.charge_kw
         cuts |= peaks | np.append(False, peaks[:-1])
@@ -60,6 +64,7 @@ def economic_dispatch(
         held_kw, storage_kw, prices = answer
         beyond_kj = miqp.miss_kj(-np.cumsum(storage_kw * miqp.seconds))
         breached = (beyond_kj > slack_kj) | (-storage_kw > miqp.charge_kw + slack_kw)
+        breached |= supplied & (storage_kw > miqp.charge_kw + slack_kw)
         hidden = breached & ~(cuts & np.append(cuts[1:], True))
         unavoidable = (beyond_kj[np.append(cuts[1:], True)] > slack_kj).any()
         if unavoidable or not hidden.any():

@@ -11,8 +11,9 @@ from h2ems.costs import THRESHOLD_TOLERANCE, energy_price, steady_per_s, wear_pr
 from h2ems.curves import Quadratic
 from h2ems.dispatch.check import soc_limits
 from h2ems.dispatch.holds import bridged
-from h2ems.dispatch.problem import Problem, ramp_limits_kw
+from h2ems.dispatch.problem import Problem, bought_kw, ramp_limits_kw
 from h2ems.errors import DispatchError
+from h2ems.mission import Supply
 from h2ems.model import HybridModel
 
 OFF, IDLE, NORMAL, HIGH = -1, 0, 1, 2  # a stack's regime
@@ -74,11 +75,12 @@ class Miqp:
     limit_kw: Floats  # by block and stack; 0 where a stack cannot run
     least_kw: Floats  # by block, from all stacks together
     most_kw: Floats
-    charge_kw: float  # the storage's limit. For discharge, `least_kw` or unserved demand keeps it inside
+    charge_kw: float  # the storage's limit. For discharge, `least_kw` or a priced source keeps it inside
     storage_wear: Quadratic
     power_initial_kw: Floats
     on_initial: Bools
     unserved_per_kj: float = math.inf
+    supply: Supply | None = None  # by sample
 
     @classmethod
     def of(cls, problem: Problem) -> "Miqp":
@@ -103,12 +105,27 @@ class Miqp:
             power_initial_kw=problem.power_initial_kw.astype(float),
             on_initial=problem.on_initial.astype(bool),
             unserved_per_kj=problem.unserved_per_kj,
+            supply=problem.supply,
         )
 
     @property
     def sheds(self) -> bool:
         """Whether demand may go unserved."""
         return math.isfinite(self.unserved_per_kj)
+
+    @cached_property
+    def supply_kw(self) -> Floats:
+        """The supply's limit, by sample."""
+        return np.array(self.supply.limit_kw if self.supply else 0 * self.seconds, dtype=float)
+
+    @cached_property
+    def supply_per_kj(self) -> Floats:
+        return self.supply.price_per_kwh / 3600 if self.supply else np.zeros(len(self.seconds))
+
+    @property
+    def least_cost(self) -> float:
+        """A bound that needs no search. It is 0 unless the supply pays to be used."""
+        return float((np.minimum(self.supply_per_kj, 0.0) * self.supply_kw) @ self.seconds)
 
     @property
     def blocks(self) -> int:
@@ -158,8 +175,13 @@ class Miqp:
         switching = (change_kw * stacks.change_per_kw + toggles * stacks.per_toggle).sum()
         wear = (self.storage_wear(np.abs(storage_kw)) * self.seconds).sum()
         short_kw = self.demand_kw - storage_kw - power_kw.sum(axis=1)[self.block_of]
+        electricity = 0.0
+        if self.supply:
+            supply_kw = bought_kw(self.supply, short_kw, self.demand_kw, self.unserved_per_kj)
+            electricity = float((supply_kw * self.supply_per_kj) @ self.seconds)
+            short_kw -= supply_kw
         unserved = self.unserved_per_kj * (short_kw.clip(0) @ self.seconds) if self.sheds else 0.0
-        return float((per_s.sum(axis=1) * self.block_s).sum() + switching + wear + unserved)
+        return float((per_s.sum(axis=1) * self.block_s).sum() + switching + wear + unserved + electricity)
 
     def miss_kj(self, energy_kj: Floats) -> Floats:
         """How far the energy is outside its limits, by sample."""

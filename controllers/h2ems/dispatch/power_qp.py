@@ -7,6 +7,7 @@ from h2ems.dispatch.miqp import Miqp
 from h2ems.dispatch.program import Program
 
 HARD = 1e4  # times the hydrogen in a kJ: the price of a breach, which no saving should reach
+HALVINGS = 45
 TINY = 1e-9  # the least price of a variable that only bounds another, which keeps it from drifting
 
 
@@ -19,7 +20,7 @@ def solve_powers(
     firsts, cell_of = np.flatnonzero(cuts), cuts.cumsum() - 1
     cell_s = np.add.reduceat(miqp.seconds, firsts)
     demand_kw = np.add.reduceat(miqp.demand_kw * miqp.seconds, firsts) / cell_s
-    storage, balance = qp.add_storage(
+    storage, supply, balance = qp.add_storage(
         total, low_kw.sum(axis=1), high_kw.sum(axis=1), firsts, cell_s, demand_kw
     )
     if (answer := qp.solve()) is None:
@@ -28,9 +29,33 @@ def solve_powers(
     power_kw = np.clip(values[power][:, cohort] * qp.kw, low_kw, high_kw)
     total_kw, free = power_kw.sum(axis=1)[miqp.block_of], (demand_kw < 0) | (miqp.sheds & (demand_kw > 0))
     kept = np.ones(len(firsts))  # the share of the braking that is not dumped, or of the demand that is met
-    kept[free] = ((values[storage] * qp.kw + total_kw[firsts])[free] / demand_kw[free]).clip(0, 1)
+    bought_kw = np.clip(values[supply] * qp.kw, 0.0, miqp.supply_kw[firsts])
+    kept[free] = ((values[storage] * qp.kw + bought_kw + total_kw[firsts])[free] / demand_kw[free]).clip(0, 1)
     prices = multipliers[balance][cell_of] * qp.money / qp.kj
-    return power_kw, miqp.demand_kw * kept[cell_of] - total_kw, prices
+    storage_kw = miqp.demand_kw * kept[cell_of] - total_kw
+    if (supplied := miqp.supply_kw > 0).any():
+        cells = np.unique(cell_of[supplied], return_inverse=True)
+        storage_kw[supplied] -= _peak_shaving_kw(
+            storage_kw[supplied],
+            miqp.supply_kw[supplied],
+            miqp.seconds[supplied],
+            cells[1],
+            (bought_kw * cell_s)[cells[0]],
+        )
+    return power_kw, storage_kw, prices
+
+
+def _peak_shaving_kw(
+    load_kw: Floats, limit_kw: Floats, seconds: Floats, cell: Ints, energy_kj: Floats
+) -> Floats:
+    """Each cell's energy from the supply, spread so that the rest of the load is as level as can be."""
+    low_kw, high_kw = (np.full(len(energy_kj), kw) for kw in ((load_kw - limit_kw).min(), load_kw.max()))
+    for _ in range(HALVINGS):
+        level_kw = (low_kw + high_kw) / 2
+        supply_kw = np.clip(load_kw - level_kw[cell], 0.0, limit_kw)
+        over = np.bincount(cell, supply_kw * seconds) > energy_kj
+        low_kw, high_kw = np.where(over, level_kw, low_kw), np.where(over, high_kw, level_kw)
+    return supply_kw
 
 
 class _Powers(Program):
@@ -81,12 +106,17 @@ class _Powers(Program):
         firsts: Ints,
         cell_s: Floats,
         demand_kw: Floats,
-    ) -> tuple[Ints, Ints]:
-        """The storage's power by cell, and the rows of its energy balance. The regimes bound each total."""
+    ) -> tuple[Ints, Ints, Ints]:
+        """By cell: the storage's and the supply's power, and the rows of the energy balance.
+
+        The regimes bound each total.
+        """
         miqp, wear, kw, kj, money = self.miqp, self.miqp.storage_wear, self.kw, self.kj, self.money
         block, braking, served_kw = miqp.block_of[firsts], demand_kw < 0, demand_kw.clip(0)
         sheds = miqp.sheds & (demand_kw > 0)
-        least_kw = demand_kw * ~sheds - highest_kw[block]  # from the storage
+        supply_kw = miqp.supply_kw[firsts]
+        supplied = supply_kw > 0
+        least_kw = demand_kw * ~sheds - highest_kw[block] - supply_kw  # from the storage
         most_kw = served_kw - lowest_kw[block]
 
         short, over = miqp.least_kw > lowest_kw, miqp.most_kw < highest_kw
@@ -101,12 +131,17 @@ class _Powers(Program):
         self.at_most(0, (-1, storage[sign == 0]), (-1, magnitude))
         shed = self.slacks(sheds, miqp.unserved_per_kj * cell_s * kw / money)
         self.at_most(demand_kw[sheds] / kw, (1, shed[sheds]))
-        self.at_most(miqp.charge_kw / kw, (1, storage[sheds & (most_kw > miqp.charge_kw)]))
-        sources = storage, total[block], shed
+        supply = self.slacks(
+            supplied, np.add.reduceat(miqp.supply_per_kj * miqp.seconds, firsts) * kw / money
+        )
+        self.at_most(supply_kw[supplied] / kw, (1, supply[supplied]))
+        hard = (sheds | supplied) & (most_kw > miqp.charge_kw)
+        self.at_most(miqp.charge_kw / kw, (1, storage[hard]), (-1, np.where(sheds, -1, outside[block])[hard]))
+        sources = storage, total[block], supply, shed
         self.equal(demand_kw[~braking] / kw, *((1, source[~braking]) for source in sources))
-        self.at_most(-demand_kw[braking] / kw, (-1, storage[braking]), (-1, total[block[braking]]))
-        self.at_most(0, (1, storage[braking]), (1, total[block[braking]]))
-        fast = (braking | sheds) & (least_kw < -miqp.charge_kw)
+        self.at_most(-demand_kw[braking] / kw, *((-1, source[braking]) for source in sources))
+        self.at_most(0, *((1, source[braking]) for source in sources))
+        fast = (braking | sheds | supplied) & (least_kw < -miqp.charge_kw)
         self.at_most(miqp.charge_kw / kw, (-1, storage[fast]), (-1, outside[block[fast]]))
 
         lasts = np.append(firsts[1:], len(miqp.seconds)) - 1
@@ -117,7 +152,7 @@ class _Powers(Program):
         miss = self.slacks(empty | full, np.full(len(lasts), HARD))
         self.at_most(-low_kj[empty] / kj, (-1, energy[empty]), (-1, miss[empty]))
         self.at_most(high_kj[full] / kj, (1, energy[full]), (-1, miss[full]))
-        return storage, balance
+        return storage, supply, balance
 
     def slacks(self, wanted: Bools, price: Floats) -> Ints:
         """A priced variable, never negative, at each place that is `wanted`."""

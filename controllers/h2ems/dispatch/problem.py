@@ -12,7 +12,8 @@ from h2ems.arrays import Bools, Floats, Ints
 from h2ems.costs import Cost, schedule_cost
 from h2ems.curves import Table
 from h2ems.dispatch.holds import hold_intervals
-from h2ems.mission import Mission
+from h2ems.errors import DispatchError
+from h2ems.mission import Mission, Supply
 from h2ems.model import HybridModel
 
 ROUNDING = 1e-6  # of the largest stack's rating: a smaller shortfall is the solver's, not the plan's
@@ -40,6 +41,7 @@ class Problem:
     threshold_margin: float = 0.0  # of rated power, on both sides of the idle and high-load thresholds
     solver: Literal["auto", "scip", "gurobi"] = "auto"
     adaptive_hold: bool = False  # `solve` may shorten the intervals rather than fail
+    supply: Supply | None = None  # by step
 
     def __post_init__(self) -> None:
         if not len(self.demand_kw) or not np.isfinite(self.demand_kw).all():
@@ -49,6 +51,13 @@ class Problem:
         stacks = len(self.model.stacks)
         if len(self.power_initial_kw) != stacks or len(self.on_initial) != stacks:
             raise ValueError(f"power_initial_kw and on_initial need a value for each of {stacks} stacks")
+        if self.supply and {len(self.supply.limit_kw), len(self.supply.price_per_kwh)} != {self.steps}:
+            raise ValueError(f"supply needs a limit and a price for each of the {self.steps} steps of demand")
+        if self.supply and has_operating_points(self.model):
+            raise DispatchError(
+                "A model made of tables cannot be planned with a [supply]. Set battery.reduced.form = "
+                '"polynomial" and give no curve as a table, or run a baseline such as dp.'
+            )
 
     @classmethod
     def from_mission(
@@ -59,9 +68,11 @@ class Problem:
         power_initial_kw: ArrayLike,
         on_initial: ArrayLike,
         limit_kw: ArrayLike | None = None,
+        first_step: int = 0,
     ) -> "Problem":
-        """The problem that a mission's settings pose for this demand and initial state."""
-        demand, settings = np.asarray(demand_kw, dtype=float), mission.settings
+        """The problem that a mission's settings pose for this demand and state, from `first_step` on."""
+        demand, settings, supply = np.asarray(demand_kw, dtype=float), mission.settings, mission.supply
+        steps = slice(first_step, first_step + len(demand))
         return cls(
             model=mission.model,
             demand_kw=demand,
@@ -75,6 +86,7 @@ class Problem:
             threshold_margin=settings.threshold_margin,
             solver=settings.solver,
             adaptive_hold=settings.max_hold_s is not None,
+            supply=supply and Supply(supply.limit_kw[steps], supply.price_per_kwh[steps]),
         )
 
     @property
@@ -117,12 +129,27 @@ class Problem:
         return np.maximum(self.demand_kw, 0.0) * math.isfinite(self.unserved_per_kj)
 
     @cached_property
+    def supply_limit_kw(self) -> Floats:
+        return self.supply.limit_kw if self.supply else np.zeros(self.steps)
+
+    @cached_property
+    def firm_kw(self) -> Floats:
+        """What the stacks and the storage must give in each step."""
+        return self.demand_kw - self.shed_limit_kw - self.supply_limit_kw
+
+    @cached_property
     def total_range_kw(self) -> tuple[Floats, Floats]:
         """The least and the most from all stacks, by interval, that the storage's power can balance."""
         storage_kw = self.model.storage.max_power_kw
-        least = np.maximum.reduceat(self.demand_kw - self.shed_limit_kw, self.first_steps) - storage_kw
+        least = np.maximum.reduceat(self.firm_kw, self.first_steps) - storage_kw
         most = np.minimum.reduceat(self.demand_kw + self.dump_limit_kw, self.first_steps) + storage_kw
         return np.maximum(least, 0.0), most
+
+
+def bought_kw(supply: Supply, short_kw: Floats, demand_kw: Floats, unserved_per_kj: float) -> Floats:
+    """The supply's part of what stacks and storage leave short. A cheaper shortfall goes before it."""
+    shed_kw = np.maximum(demand_kw, 0.0) * (supply.price_per_kwh > 3600 * unserved_per_kj)
+    return np.clip(short_kw - shed_kw, 0.0, supply.limit_kw)
 
 
 def ramp_limits_kw(
@@ -151,6 +178,7 @@ class Schedule:
     cost: Cost
     lower_bound: float  # no schedule for the problem costs less
     unserved_kw: Floats | float = 0.0  # [steps]
+    supply_kw: Floats | float = 0.0  # [steps]
 
     @classmethod
     def from_holds(
@@ -160,16 +188,24 @@ class Schedule:
         power_kw = np.vstack([problem.power_initial_kw, np.repeat(power_kw, problem.hold_steps, axis=0)])
         on = np.vstack([problem.on_initial, np.repeat(on, problem.hold_steps, axis=0)])
         surplus_kw = power_kw[1:].sum(axis=1) + storage_kw - problem.demand_kw
+        supply_kw, electricity = np.zeros(problem.steps), 0.0
+        if supply := problem.supply:
+            supply_kw = bought_kw(supply, -surplus_kw, problem.demand_kw, problem.unserved_per_kj)
+            electricity = float(supply_kw @ supply.price_per_kwh) * problem.step_s / 3600
+            surplus_kw += supply_kw
         dumped_kw, unserved_kw = np.maximum(surplus_kw, 0.0), np.clip(-surplus_kw, 0.0, problem.shed_limit_kw)
         unserved_kw[unserved_kw < ROUNDING * problem.model.rated_power_kw.max()] = 0.0
         change = np.cumsum(problem.model.storage.soc_per_s(storage_kw)) * problem.step_s
         soc = problem.soc_initial + np.concatenate([[0.0], change])
-        cost = schedule_cost(problem.model, power_kw, on, storage_kw, problem.step_s)
+        cost = schedule_cost(problem.model, power_kw, on, storage_kw, problem.step_s) + Cost(
+            electricity=electricity
+        )
         if unserved_kw.any():
             cost += Cost(unserved=float(unserved_kw.sum()) * problem.step_s * problem.unserved_per_kj)
-        return cls(power_kw, on, storage_kw, dumped_kw, soc, cost, lower_bound, unserved_kw)
+        return cls(power_kw, on, storage_kw, dumped_kw, soc, cost, lower_bound, unserved_kw, supply_kw)
 
     @property
     def gap(self) -> float:
         """The share of the cost that a better schedule could save, at most."""
-        return max(1 - self.lower_bound / self.cost.total, 0.0) if self.cost.total > 0 else 0.0
+        total = self.cost.total  # which negative prices can make negative
+        return max((total - self.lower_bound) / abs(total), 0.0) if total else 0.0

@@ -24,8 +24,10 @@ class Ending(NamedTuple):
 
 def solve_reference(problem: Problem, solver: str = "scip", time_limit_s: float = TIME_LIMIT_S) -> Schedule:
     """The optimum, or the best schedule found in the time limit, with the solver's own bound."""
-    solution, bound = solve_miqp(Miqp.of(problem), solver, time_limit_s=time_limit_s)
-    return Schedule.from_holds(problem, solution.power_kw, solution.on, solution.storage_kw, max(bound, 0.0))
+    miqp = Miqp.of(problem)
+    solution, bound = solve_miqp(miqp, solver, time_limit_s=time_limit_s)
+    bound = max(bound, miqp.least_cost)
+    return Schedule.from_holds(problem, solution.power_kw, solution.on, solution.storage_kw, bound)
 
 
 def solve_miqp(
@@ -51,7 +53,8 @@ def solve_miqp(
     change_kw = power_kw - cp.vstack([miqp.power_initial_kw[None], power_kw])[:-1]
     toggles = on - cp.vstack([miqp.on_initial[None].astype(float), on])[:-1]
     shed_kw = base_kw * cp.Variable(storage.size, nonneg=True) if miqp.sheds else cp.Constant(0.0)
-    dumped_kw = total_kw[miqp.block_of] + storage_kw + shed_kw - miqp.demand_kw
+    supply_kw = base_kw * cp.Variable(storage.size, nonneg=True) if miqp.supply else cp.Constant(0.0)
+    dumped_kw = total_kw[miqp.block_of] + storage_kw + supply_kw + shed_kw - miqp.demand_kw
     energy_kj = -base_kw * cp.cumsum(cp.multiply(miqp.seconds, storage))
     miss_kj = base_kw * cp.Variable(storage.size, nonneg=True) if ending else cp.Constant(0.0)
     rise_kw, fall_kw = (np.minimum(ramp_kw, 2 * rated_kw) for ramp_kw in miqp.ramps_kw)
@@ -73,7 +76,11 @@ def solve_miqp(
         -change_kw <= fall_kw + each((stacks.min_kw - fall_kw).clip(0), 1 - on),
     ]
     if miqp.sheds:
-        constraints += [shed_kw <= np.maximum(miqp.demand_kw, 0), storage_kw <= miqp.charge_kw]
+        constraints.append(shed_kw <= np.maximum(miqp.demand_kw, 0))
+    if miqp.supply:
+        constraints.append(supply_kw <= miqp.supply_kw)
+    if miqp.sheds or miqp.supply:
+        constraints.append(storage_kw <= miqp.charge_kw)
     if ending and ending.on is not None:
         constraints.append(on[-1] == ending.on)
     if stacks.collective:
@@ -94,6 +101,8 @@ def solve_miqp(
     per_s = wear.constant + wear.linear * cp.abs(storage_kw)  # (48)
     if miqp.sheds:
         per_s += miqp.unserved_per_kj * shed_kw
+    if miqp.supply:
+        per_s += cp.multiply(miqp.supply_per_kj, supply_kw)
     energy = ending.miss_per_kj * cp.sum(miss_kj) - ending.energy_per_kj * energy_kj[-1] if ending else 0.0
     money = stacks.per_kj * base_kw * float(miqp.block_s.mean())
     # The squares of (29) and (48), as two sums: cvxpy takes minutes to hand SCIP a cone for each.
@@ -109,5 +118,6 @@ def solve_miqp(
     held_kw = running * np.clip(power_kw.value, stacks.low_kw[column, regime], stacks.high_kw[column, regime])
     dumped = np.clip(dumped_kw.value, 0, np.maximum(-miqp.demand_kw, 0))
     shed = np.clip(shed_kw.value, 0, np.maximum(miqp.demand_kw, 0))
-    stored_kw = miqp.demand_kw + dumped - shed - held_kw.sum(axis=1)[miqp.block_of]
+    bought = np.clip(supply_kw.value, 0, miqp.supply_kw)
+    stored_kw = miqp.demand_kw + dumped - shed - bought - held_kw.sum(axis=1)[miqp.block_of]
     return Solution(held_kw, running, stored_kw, miqp.cost(held_kw, running, stored_kw)), bound

@@ -153,3 +153,14 @@ def test_rule_controllers_load_no_solver():
     code = "import sys, h2ems.controllers.rules, h2ems.controllers.fuzzy; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not {"numba", "scipy", "cvxpy"} & set(loaded.split())
+
+
+@pytest.mark.parametrize("kind", ["rules", "adaptive", "ecms", "dp"])
+@pytest.mark.parametrize(("price", "starts"), [(None, True), (1.0, False), (5000.0, True)])
+def test_a_stack_is_started_for_a_peak_only_if_the_shortfall_would_cost_more(kind, price, starts):
+    demand_kw = np.where(np.abs(np.arange(120) - 60) < 3, 60.0, 2.0)
+    mission = case([stack_group(1, 70.0)], battery(50, 50, soc_final=(0.3, 0.9)), demand_kw, [0.0], 0.6)
+    model = replace(mission.mission.model, unserved_per_kwh=price)
+    run = simulate(KINDS[kind](), replace(mission, mission=replace(mission.mission, model=model)))
+    assert run.on.any() == starts
+    assert run.unserved_kwh == pytest.approx(0 if starts else 5 * 10 / 3600, abs=1e-6)

@@ -17,7 +17,7 @@ class Bound:
     """The best bound found so far, and the two ways to raise it."""
 
     def __init__(self, lagrangian: Lagrangian) -> None:
-        self.lagrangian, self.value, self.evaluations = lagrangian, 0.0, 0
+        self.lagrangian, self.value, self.evaluations = lagrangian, lagrangian.miqp.least_cost, 0
         self.prices = np.zeros(len(lagrangian.miqp.seconds))
         self._dual, self._ceiling = -np.inf, np.inf
         (self._to_go,), (self._policy,) = lagrangian.tables(1)

@@ -59,7 +59,7 @@ def search_and_bound(miqp: Miqp) -> tuple[Solution | None, float]:
         planner.run_all()
         prices = planner.search(prices, effort=4)
     if not planner.feasible:
-        return None, 0.0
+        return None, miqp.least_cost
     lower = _bound_and_improve(planner, prices)
     return planner.best, lower
 

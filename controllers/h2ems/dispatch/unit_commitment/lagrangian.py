@@ -48,7 +48,8 @@ class Lagrangian:
         self.states, wear = len(start_price), miqp.storage_wear
         low_kj, high_kj = miqp.energy_low_kj, miqp.energy_high_kj
         storage = miqp.charge_kw, float(wear.linear), float(wear.square), float(miqp.unserved_per_kj)
-        self.samples = Samples(miqp.demand_kw, miqp.seconds, miqp.edges, low_kj, high_kj, storage)
+        supply = miqp.supply_kw, miqp.supply_per_kj
+        self.samples = Samples(miqp.demand_kw, miqp.seconds, miqp.edges, low_kj, high_kj, storage, *supply)
         self.fixed_cost = self._range_costs() + wear.constant * miqp.block_s[:, None]
 
     def _running_costs(self) -> tuple[Floats, Ints]:

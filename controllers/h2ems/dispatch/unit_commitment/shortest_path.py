@@ -34,6 +34,8 @@ class Samples(NamedTuple):
     low_kj: Floats
     high_kj: Floats
     storage: tuple[float, float, float, float]  # its limit in kW, its linear and square wear, unserved_per_kj
+    supply_kw: Floats
+    supply_per_kj: Floats
 
 
 @kernel
@@ -59,14 +61,53 @@ def storage_power(
 
 
 @kernel
+def supplied_power(
+    demand_kw: float,
+    total_kw: float,
+    price: float,
+    storage: tuple[float, float, float, float],
+    supply: tuple[float, float],
+) -> tuple[float, float]:
+    """The same beside a `supply` of so many kW at so much a kJ, and what it and any shortfall cost a second.
+
+    Two sources relieve the storage, the cheaper first: the supply, and either braking or unserved demand.
+    Past the storage's limits the cost is continued so that it stays convex.
+    """
+    limit_kw, linear, square, unserved = storage
+    other = (
+        (-demand_kw, 0.0)
+        if demand_kw < 0
+        else (demand_kw, unserved)
+        if unserved < np.inf
+        else (0.0, supply[1])
+    )
+    sources = (other, supply) if other[1] <= supply[1] else (supply, other)
+    power_kw, per_s = max(demand_kw, 0.0) - total_kw, 0.0
+    for most_kw, per_kj in sources:
+        worth = per_kj - price
+        wanted_kw = (worth - np.sign(worth) * linear) / (2 * square) if abs(worth) > linear else 0.0
+        used_kw = min(max(power_kw - min(max(wanted_kw, -limit_kw), limit_kw), 0.0), most_kw)
+        power_kw, per_s = power_kw - used_kw, per_s + used_kw * per_kj
+    wear = linear + 2 * square * limit_kw  # of the last kJ at either limit
+    per_s += max(power_kw - limit_kw, 0.0) * max(sources[1][1] - price - wear, 0.0)
+    return power_kw, per_s + max(-limit_kw - power_kw, 0.0) * max(price - wear - sources[0][1], 0.0)
+
+
+@kernel
 def storage_costs(samples: Samples, prices: Floats, nodes_kw: Floats) -> Floats:
-    """Wear, priced energy and unserved demand, by block and node."""
+    """Wear, priced energy, the supply and unserved demand, by block and node."""
     edges, (_, linear, square, unserved) = samples.edges, samples.storage
     cost = np.zeros((len(edges) - 1, len(nodes_kw)))
     for block in range(len(edges) - 1):
         row = cost[block]
         for sample in range(edges[block], edges[block + 1]):
             demand, price, duration = samples.demand_kw[sample], prices[sample], samples.seconds[sample]
+            supply = samples.supply_kw[sample], samples.supply_per_kj[sample]
+            if supply[0] > 0:
+                for node in range(len(nodes_kw)):
+                    power, per_s = supplied_power(demand, nodes_kw[node], price, samples.storage, supply)
+                    row[node] += duration * (linear * abs(power) + (square * power + price) * power + per_s)
+                continue
             for node in range(len(nodes_kw)):
                 power = storage_power(demand, nodes_kw[node], price, samples.storage)
                 row[node] += duration * (linear * abs(power) + (square * power + price) * power)
@@ -79,7 +120,12 @@ def storage_costs(samples: Samples, prices: Floats, nodes_kw: Floats) -> Floats:
 def storage_path(samples: Samples, prices: Floats, total_kw: Floats) -> Floats:
     power_kw = np.empty(len(prices))
     for sample, demand_kw in enumerate(samples.demand_kw):
-        power_kw[sample] = storage_power(demand_kw, total_kw[sample], prices[sample], samples.storage)
+        stacks_kw, price = total_kw[sample], prices[sample]
+        supply = samples.supply_kw[sample], samples.supply_per_kj[sample]
+        if supply[0] > 0:
+            power_kw[sample] = supplied_power(demand_kw, stacks_kw, price, samples.storage, supply)[0]
+        else:
+            power_kw[sample] = storage_power(demand_kw, stacks_kw, price, samples.storage)
     return power_kw
 
 

@@ -46,6 +46,10 @@ def plan(scenario: HybridScenario, origin: Origin, compiler: Compiler | None) ->
         schedule, figures = solve(problem)
     solve_s = perf_counter() - began
     signals = _signals(task.mission.model, task.demand_kw, schedule, problem.step_s) | task.trip.rows
+    if scenario.supply and problem.supply:
+        signals |= scenario.supply.planned(
+            "supply", np.asarray(schedule.supply_kw), problem.supply.price_per_kwh
+        )
     if scenario.tank:
         used_kg = [values for info, values in signals.items() if info.name.endswith("/hydrogen")]
         signals |= scenario.tank.planned("tank", np.sum(used_kg, axis=0))

@@ -21,8 +21,13 @@ def read_schedule(path: Path, mission: Mission) -> dict[str, Floats]:
     names = stack_names(len(mission.model.stacks))
     if is_result_file(path):
         return _from_result(Result(path), names, mission)
-    columns = [read_profile(ProfileFile(file=path, column=f"{name}_kw"), "kW") for name in names]
-    return {"power_kw": np.column_stack([c.means(mission.step_s, mission.duration_s) for c in columns])}
+
+    def column(name: str) -> Floats:
+        profile = read_profile(ProfileFile(file=path, column=f"{name}_kw"), "kW")
+        return profile.means(mission.step_s, mission.duration_s)
+
+    schedule = {"power_kw": np.column_stack([column(name) for name in names])}
+    return schedule | ({"supply_kw": column("supply")} if mission.supply else {})
 
 
 def _from_result(result: Result, names: list[str], mission: Mission) -> dict[str, Floats]:
@@ -45,4 +50,6 @@ def _from_result(result: Result, names: list[str], mission: Mission) -> dict[str
         schedule["charge_limit_kw"] = planned_limits_kw(mission.model.storage, storage_kw, dumped_kw)
     elif CHARGE_LIMIT.name in result:
         schedule["charge_limit_kw"] = result[CHARGE_LIMIT.name][rows]
+    if (supply := f"supply/{power}") in result:
+        schedule["supply_kw"] = result[supply][rows]
     return schedule

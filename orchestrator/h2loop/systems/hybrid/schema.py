@@ -53,7 +53,7 @@ class HybridController(ControllerChoice):
     qp_solver: Literal["osqp", "clarabel"] = "osqp"
     """For the QP in each step of `mpc`. Clarabel also finishes any that OSQP is slow on."""
     schedule: InputFile | None = None
-    """For `replay`: a result file, or a table with a power column for each stack. By default, the plan."""
+    """For `replay`: a result file, or a table of `stack1_kw`, … and `supply_kw`. By default, the plan."""
 
 
 class Event(Section):
