@@ -156,8 +156,9 @@ class Commitment:
     def relax(self, outlook: Outlook, state: State, on: Bools | None = None) -> Schedule:
         """The best with units that may be partly on, which no schedule can beat, or else with these `on`."""
         self._pose(outlook, state)
-        if on is not None:
-            self._program.fix(self._on, on)
+        if on is None:
+            return self._schedule(self._program.relax_inside(), len(outlook.net_kw))
+        self._program.fix(self._on, on)
         return self._schedule(self._program.relax(), len(outlook.net_kw))
 
     def _add_tank(self) -> Ints:

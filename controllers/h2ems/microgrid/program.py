@@ -82,6 +82,36 @@ class Program:
         values = self._answer(False)
         return Solution(values, objective := float(self.cost @ values), objective)
 
+    def relax_inside(self) -> Solution:
+        """The same by Clarabel's interior point method, whose answer lies amid all that are optimal.
+
+        Over months, stores and starts tie every slot to every other, and the simplex method stalls.
+        """
+        import clarabel  # a run needs neither
+        from scipy import sparse
+
+        rows, columns, factors = self._matrix
+        size = len(self.cost)
+        matrix = sparse.csr_matrix((factors, (rows, columns)), shape=(len(self.row_low), size))
+        matrix = sparse.vstack([matrix, sparse.identity(size)], "csr")
+        low, high = np.append(self.row_low, self.low), np.append(self.row_high, self.high)
+        fixed = low == high
+        above, below = np.isfinite(low) & ~fixed, np.isfinite(high) & ~fixed
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.direct_solve_method = False, "qdldl"  # one thread, and repeatable
+        answer = clarabel.DefaultSolver(
+            sparse.csc_matrix((size, size)),
+            self.cost,
+            sparse.vstack([matrix[fixed], -matrix[above], matrix[below]], "csc"),
+            np.concatenate([low[fixed], -low[above], high[below]]),
+            [clarabel.ZeroConeT(fixed.sum()), clarabel.NonnegativeConeT(above.sum() + below.sum())],
+            settings,
+        ).solve()
+        if answer.status != clarabel.SolverStatus.Solved:
+            return self.relax()
+        values = np.clip(answer.x, self.low, self.high)
+        return Solution(values, answer.obj_val, min(answer.obj_val, answer.obj_val_dual))
+
     def solve(self, gap: float, nodes: int) -> Solution:
         """Search until the cost is within `gap` of its bound, or for that many `nodes`.
 
