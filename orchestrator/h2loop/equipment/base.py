@@ -72,7 +72,7 @@ class BusScenario(Scenario):
         return sorted(placed, key=lambda each: each.piece.rank)
 
     def install(self, bus: Bus) -> None:
-        for name, _, piece in self.equipment():
+        for name, _, piece in sorted(self.equipment(), key=lambda each: each.piece.rank):
             piece.install(name, bus)
 
     def account(self, ledger: Ledger) -> None:

@@ -10,16 +10,15 @@ from h2ems.arrays import Floats
 from h2ems.microgrid.fitting import Warming, fit_line, fit_thermal_limit
 from h2ems.microgrid.model import HYDROGEN_KWH_PER_KG, ThermalLimit
 from h2loop.basics.errors import InputError
-from h2loop.basics.units import Conversion
 from h2loop.compilers import Compiler
 from h2loop.equipment.bench import Bench
-from h2loop.equipment.bus import Bus, Source, port, scaled
+from h2loop.equipment.bus import Bus, Source, scaled
 from h2loop.equipment.ledger import Ledger
-from h2loop.equipment.limits import Limit
 from h2loop.equipment.mounting import Mount, Port, Role
 from h2loop.equipment.stack import Stacks
 from h2loop.equipment.stack.probing import probe_stack
 from h2loop.equipment.stack.technology import Technology
+from h2loop.equipment.tank import limit_to_tank
 from h2loop.equipment.unit import (
     AVERAGE_S,
     ENERGY,
@@ -131,7 +130,8 @@ class FuelCell(Unit):
     def install(self, name: str, bus: Bus) -> None:
         sources = _setpoints(name, bus)
         if "tank" in bus.mounts and self.rated_power_kw:
-            _limit_to_tank(name, bus, self.rated_power_kw)
+            idle_kg, full_kg = _step_kg(bus.mounts[name], self.rated_power_kw, bus.step_s)
+            limit_to_tank("tank", bus, [name], idle_kg, full_kg)
         elif "tank" in bus.mounts:  # at most all that it holds, over one step
             sources["hydrogen_supply"] = scaled(bus.mounts["tank"].output("tank", "mass"), 1 / bus.step_s)
         self._join(name, bus, sources)
@@ -204,13 +204,7 @@ def _setpoints(name: str, bus: Bus) -> dict[str, Source]:
     }
 
 
-def _limit_to_tank(name: str, bus: Bus, rated_kw: float) -> None:
-    """A stack has no port for its supply, so its availability is cut to what the tank can feed for a step."""
-    mount = bus.mounts[name].require(availability=True)
+def _step_kg(mount: Mount, rated_kw: float, step_s: float) -> list[float]:
+    """What a stack system may use in a step, when idling and at its rating."""
     flows_g_per_s = probe_stack(mount, [0.01 * rated_kw, rated_kw], initial_temperature=60.0).hydrogen_g_per_s
-    idle_kg, full_kg = (FUEL_MARGIN * flows_g_per_s * bus.step_s / 1000).tolist()
-    mass, to_kg = bus.mounts["tank"].output("tank", "mass")
-    fed = mass, Conversion(to_kg.gain / full_kg, (to_kg.offset - idle_kg) / full_kg)
-    valve, feeds = Limit(f"{name} valve", ["sound"]), bus.feeds[name]
-    bus.add(bus.valves, valve, {"low": scaled(fed, 0.0), "high": fed, "sound": feeds["availability"]})
-    feeds["availability"] = port(valve.name, "value")
+    return list((FUEL_MARGIN * flows_g_per_s * step_s / 1000).tolist())

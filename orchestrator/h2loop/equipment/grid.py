@@ -10,7 +10,7 @@ from h2ems.microgrid.grid import GridTerms
 from h2loop.equipment.bus import Bus, Source, port
 from h2loop.equipment.ledger import Ledger
 from h2loop.equipment.limits import PeakMeter
-from h2loop.equipment.link import COLOUR, Link
+from h2loop.equipment.link import COLOUR, Link, play_terms
 from h2loop.master.blocks import Series
 from h2loop.pages import theme
 from h2loop.pages.series import Panel, signal_line
@@ -64,8 +64,13 @@ class Grid(Link):
         month = (np.datetime64(start or UNDATED, "ms") + begins_ms).astype("datetime64[M]").astype(int)
         return GridTerms(*self.limits_kw(step_s, steps), price, month - month[0], np.zeros(steps))
 
+    def range_kw(self, step_s: float, price: Floats) -> tuple[Floats, Floats]:
+        """Its least and most power into the bus in each step."""
+        import_kw, export_kw = self.limits_kw(step_s, len(price))
+        return 0.0 - export_kw * (price >= 0), import_kw
+
     def play_terms(self, name: str, bus: Bus, terms: GridTerms) -> None:
-        self.play(name, bus, terms.price)
+        play_terms(name, bus, *self.range_kw(bus.step_s, terms.price), terms.price)
         bus.conditions.append(Series(f"{name} month", "value", terms.month.astype(float)))
 
     def _meter(self, name: str, bus: Bus, power: Source) -> None:

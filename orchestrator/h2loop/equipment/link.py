@@ -40,8 +40,14 @@ def read_price(source: ProfileFile, key: str) -> Profile:
     return price
 
 
+def play_terms(name: str, bus: Bus, low_kw: Floats, high_kw: Floats, price: Floats) -> None:
+    """Give the bus a link's least and most power into it, and its price, in each step."""
+    for key, values in (("low", low_kw), ("high", high_kw), ("price", price)):
+        bus.conditions.append(Series(f"{name} {key}", "value", values))
+
+
 class Link(Equipment):
-    """A table adds the keys for its limits and its price. A system calls `play` before it installs one."""
+    """A table adds the keys for its limits and its price. `play_terms` comes before `install`."""
 
     connected: list[tuple[NonNegative, NonNegative]] | None = None
     """When it is there, as `[[start_s, end_s], …]`. Controllers know these times. By default, always."""
@@ -77,18 +83,6 @@ class Link(Equipment):
                     (start_s - begins_s) / step_s, 0, 1
                 )
         return self.ratings_kw[0] * share, self.ratings_kw[1] * share
-
-    def range_kw(self, step_s: float, price: Floats) -> tuple[Floats, Floats]:
-        """Its least and most power into the bus in each step."""
-        import_kw, export_kw = self.limits_kw(step_s, len(price))
-        return 0.0 - export_kw * (price >= 0), import_kw
-
-    def play(self, name: str, bus: Bus, price: Floats) -> None:
-        """Give the bus its price and limits in each step."""
-        for key, values in zip(
-            ("low", "high", "price"), (*self.range_kw(bus.step_s, price), price), strict=True
-        ):
-            bus.conditions.append(Series(f"{name} {key}", "value", values))
 
     def install(self, name: str, bus: Bus) -> None:
         limits = {key: port(f"{name} {key}", "value") for key in ("low", "high")}

@@ -1,15 +1,19 @@
 """A hydrogen tank."""
 
 from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
 
 from h2ems.arrays import Floats
 from h2ems.model import HYDROGEN_LHV_KJ_PER_G
 from h2loop.basics.formatting import duration, figure
 from h2loop.compilers import Compiler
 from h2loop.equipment.base import Equipment
-from h2loop.equipment.bus import Bus, port, scaled
+from h2loop.equipment.bus import Bus, Source, port
 from h2loop.equipment.ledger import Ledger
 from h2loop.equipment.mounting import Mount, Port, Role
+from h2loop.equipment.stack import MAX_STACKS, stack_names
 from h2loop.equipment.unit import HYDROGEN_MADE, HYDROGEN_USED
 from h2loop.master.blocks import Block
 from h2loop.native import compiled
@@ -82,33 +86,20 @@ class Tank(PlantModel, Equipment):
 class OnboardTank(Tank):
     """The hydrogen on board. When it is gone, the stacks stop. Controllers and plans do not ration it."""
 
+    rank: ClassVar[int] = -1  # its valve feeds the stacks
+
     level_initial: Fraction = 1.0
     """Share of that at the start."""
     level_range: FractionRange = (0.0, 1.0)
     """The levels at which it counts as empty and as full."""
 
-    def fuel(self, name: str, bus: Bus, stacks: Sequence[str], rated_power_kw: float) -> None:
-        """Feed these stacks, whose availability the bus feeds already. The power is that of them all."""
-        for stack in stacks:
-            mount = bus.mounts[stack]
-            exact = mount.has("hydrogen")
-            used = (
-                mount.output(stack, "hydrogen")
-                if exact
-                else scaled(mount.output(stack, "hydrogen_flow"), 1e-3)
-            )
-            bus.meter(HYDROGEN_USED, stack, used, exact)
-        step_kg = rated_power_kw * bus.step_s / (WORST_EFFICIENCY * HYDROGEN_LHV_KJ_PER_G * 1000)
-        valve = Valve(
-            f"{name} valve", stacks, self.level_initial * self.capacity_kg, self.range_kg[0], step_kg
-        )
-        sound = {stack: bus.feeds[stack]["availability"] for stack in stacks}
-        bus.add(bus.valves, valve, {"mass": bus.mounts[name].output(name, "mass"), **sound})
-        for stack in stacks:
-            bus.feeds[stack]["availability"] = port(valve.name, stack)
-        bus.record(_empty_signal(name), port(valve.name, "shut"))
-
     def install(self, name: str, bus: Bus) -> None:
+        stacks = [stack for stack in stack_names(MAX_STACKS) if stack in bus.mounts]
+        rated_kw = sum(bus.mounts[stack].parameters["rated_power"] or 0.0 for stack in stacks)
+        step_kg = rated_kw * bus.step_s / (WORST_EFFICIENCY * HYDROGEN_LHV_KJ_PER_G * 1000)
+        bus.record(
+            _empty_signal(name), limit_to_tank(name, bus, stacks, self.range_kg[0], step_kg, LEAST_SHARE)
+        )
         bus.add_fmu(bus.after_meters, name, {"outflow": bus.total(HYDROGEN_USED)}, ("mass",))
 
     def planned(self, name: str, used_kg: Floats) -> dict[SignalInfo, Floats]:
@@ -137,31 +128,57 @@ class OnboardTank(Tank):
         )  # it explains the rest
 
 
+def limit_to_tank(
+    tank: str, bus: Bus, stacks: Sequence[str], empty_kg: float, step_kg: float, least_share: float = 0.0
+) -> Source:
+    """Put a valve before these stacks, which have no port for their supply. Returns whether it is shut.
+
+    `step_kg` is the most that they could use in a step. They stop with fuel for under `least_share` of that.
+    """
+    mount = bus.mounts[tank]
+    faults = {stack: bus.feeds[stack]["availability"] for stack in stacks if stack in bus.feeds}
+    initial_kg = (mount.parameters["capacity"] or 0.0) * (mount.parameters["level_initial"] or 0.0)
+    valve = Valve(f"{tank} valve", list(faults), initial_kg, empty_kg, step_kg, least_share)
+    bus.add(bus.valves, valve, {"mass": mount.output(tank, "mass"), **faults})
+    for stack in stacks:
+        bus.mounts[stack].require(availability=True)
+        bus.feeds[stack] = {"availability": port(valve.name, stack if stack in faults else "share")}
+    return port(valve.name, "shut")
+
+
 class Valve(Block):
-    """Lowers each stack's availability to what the fuel that is left can feed for a step."""
+    """The `share` of a step that the fuel can feed, and each `faulty` stack's availability cut to that."""
 
     _empty_kg: float
     _step_kg: float
+    _least_share: float
 
     def __init__(
-        self, name: str, stacks: Sequence[str], initial_kg: float, empty_kg: float, step_kg: float
+        self,
+        name: str,
+        faulty: Sequence[str],
+        initial_kg: float,
+        empty_kg: float,
+        step_kg: float,
+        least_share: float,
     ) -> None:
-        """`step_kg` is the most that they could use in a step."""
-        super().__init__(name, ["mass", *stacks], ["shut", *stacks])
+        super().__init__(name, ["mass", *faulty], ["shut", "share", *faulty])
         self._initial_kg, self._empty_kg, self._step_kg = initial_kg, empty_kg, step_kg
+        self._least_share = least_share
 
     def start(self, inputs: Floats, outputs: Floats) -> None:
         super().start(inputs, outputs)
         # The tank starts later, so its mass is not known yet.
-        outputs[0] = self._initial_kg - self._empty_kg < LEAST_SHARE * self._step_kg
-        outputs[1:] = inputs[1:] * (1 - outputs[0])
+        outputs[0] = self._initial_kg - self._empty_kg < self._least_share * self._step_kg
+        outputs[1:] = np.append(1.0, inputs[1:]) * (1 - outputs[0])
 
     @compiled
     def step(self, time_s: float, step_s: float) -> None:
         share = (self._inputs[0] - self._empty_kg) / self._step_kg
-        self._outputs[0] = 1.0 if share < LEAST_SHARE else 0.0
-        for index in range(1, len(self._outputs)):
-            self._outputs[index] = 0.0 if share < LEAST_SHARE else min(self._inputs[index], share)
+        self._outputs[0] = 1.0 if share < self._least_share else 0.0
+        self._outputs[1] = share = 0.0 if share < self._least_share else min(share, 1.0)
+        for index in range(1, len(self._inputs)):
+            self._outputs[index + 1] = min(self._inputs[index], share)
 
 
 def _empty_signal(name: str) -> SignalInfo:

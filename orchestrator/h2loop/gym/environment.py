@@ -85,6 +85,7 @@ class HybridEnv(gymnasium.Env[Vector, Vector], EzPickle):
         plant.start(self._rows)
         self._interface, setpoints = Interface(assembly.mission, self._preview), assembly.setpoints_in(plant)
         self._interface.power_kw, self._interface.on = setpoints["power_kw"], setpoints["on"]
+        self._interface.supply_kw = setpoints.get("supply_kw", self._interface.supply_kw)
         self._observe = self._observer(plant, cast(Sensors, assembly.observer(plant)))
         self._till, self._paid, self._step = plant.index[PAID], 0.0, 0
         return self._observe(0), drawn

@@ -8,25 +8,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from h2ems.arrays import Floats
-from h2ems.mission import Mission, Observation
+from h2ems.costs import energy_price
+from h2ems.mission import Mission, Observation, Supply
 from h2loop.basics.errors import InputError
 from h2loop.native import Record, compiled
 
 OFF_BELOW = -0.9  # so that a stack can be kept off by actions that are not exactly at their bound
 BOUND = 2.0  # of every feature. One that the plant does not report stands at minus this
+_OF_SUPPLY = 3  # features
 _SPEED_M_PER_S, _TEMPERATURE_C = 40.0, 100.0
 
 
 class Interface(Record):
     """Scales by a mission's ratings alone, so that it does not depend on the profile.
 
-    `readings` are an observation's numbers in the order of the hybrid's sensors. `power_kw` and `on` receive
-    the set points.
+    `readings` are an observation's numbers in the order of the hybrid's sensors. `power_kw`, `on` and
+    `supply_kw` receive the set points.
     """
 
     readings: Floats
     power_kw: Floats
     on: Floats
+    supply_kw: Floats
+    _supply: Floats
+    _levels: int
     _features: NDArray[np.float32]
     _ahead_kw: Floats
     _action: Floats
@@ -51,8 +56,13 @@ class Interface(Record):
         self._life_uv = np.array([stack.wear.end_of_life_uv for stack in model.stacks], dtype=float)
         self._total_kw = self._rated_kw.sum() + self._storage_kw
         self._soc_span = model.storage.soc_range[1] - model.storage.soc_range[0]
-        self.action_size = 1 if mission.settings.stack_control == "collective" else count
-        self.size = 7 + 5 * count + preview
+        self._levels = 1 if mission.settings.stack_control == "collective" else count
+        self.supply_kw, self._supply = np.zeros(0), np.zeros(0)
+        if supply := mission.supply:
+            self.supply_kw = np.zeros(1)
+            self._supply = _supply_features(mission, supply, self._total_kw).ravel()
+        self.action_size = self._levels + len(self.supply_kw)
+        self.size = 7 + 5 * count + preview + _OF_SUPPLY * len(self.supply_kw)
         self.readings, self.power_kw, self.on = np.zeros(5 * count + 3), np.zeros(count), np.zeros(count)
         self._features, self._ahead_kw = np.zeros(self.size, np.float32), np.zeros(preview)
         self._action = np.zeros(self.action_size)
@@ -99,13 +109,15 @@ class Interface(Record):
             own[4] = stacks[4 * count + index] / self._life_uv[index]
         for index, ahead_kw in enumerate(self._ahead_kw):
             out[7 + 5 * count + index] = ahead_kw / self._total_kw
+        for index in range(_OF_SUPPLY * len(self.supply_kw)):
+            out[len(out) - _OF_SUPPLY + index] = self._supply[_OF_SUPPLY * step + index]
         for index, value in enumerate(out):
             out[index] = min(value, BOUND) if value > -BOUND else -BOUND
 
     @compiled
     def _command(self) -> int:
         for index, least_kw in enumerate(self._least_kw):
-            level = self._action[index % len(self._action)]
+            level = self._action[index % self._levels]
             if math.isnan(level):
                 return 1
             share = (min(level, 1.0) - OFF_BELOW) / (1 - OFF_BELOW)
@@ -113,7 +125,23 @@ class Interface(Record):
             self.power_kw[index] = (
                 least_kw + share * (self._rated_kw[index] - least_kw) if share >= 0 else 0.0
             )
+        for index in range(len(self.supply_kw)):
+            level = self._action[self._levels]
+            if math.isnan(level):
+                return 1
+            self.supply_kw[index] = (max(min(level, 1.0), -1.0) + 1) / 2 * self._total_kw
         return 0
+
+
+def _supply_features(mission: Mission, supply: Supply, total_kw: float) -> Floats:
+    """By step, and at the end: its limit, its price, and the time until it next comes or goes."""
+    steps, connected = np.arange(mission.steps), supply.limit_kw > 0
+    changes = np.append(np.flatnonzero(np.diff(connected)) + 1, mission.steps)
+    left_s = (changes[np.searchsorted(changes, steps, side="right")] - steps) * mission.step_s
+    price = supply.price_per_kwh / (3600 * energy_price(mission.model))
+    return np.vstack(
+        [np.column_stack([supply.limit_kw / total_kw, price, left_s / 3600]), np.zeros(_OF_SUPPLY)]
+    )
 
 
 class Policy:
@@ -135,4 +163,6 @@ class Policy:
             agent.predict(features, deterministic=True)[0] if hasattr(agent, "predict") else agent(features)
         )
         self._interface.act(action)
-        return {"power_kw": self._interface.power_kw.copy(), "on": self._interface.on > 0}
+        setpoints = {"power_kw": self._interface.power_kw.copy(), "on": self._interface.on > 0}
+        supply_kw = self._interface.supply_kw
+        return setpoints | ({"supply_kw": supply_kw.item()} if len(supply_kw) else {})

@@ -33,9 +33,12 @@ class Prices:
     now: Floats  # money for a signal's value after a step
     before: Floats  # and for its value before it
     duty: Floats  # of each stack: idling and high power, a step idling, between, above; a kW moved; a toggle
+    per_product: float = 0.0  # money for the product of the last two signals: a supply's power and price
 
     def with_flow(self, signal: str, price: float) -> "Prices":
-        return Prices([signal, *self.signals], np.r_[price, self.now], np.r_[0.0, self.before], self.duty)
+        return replace(
+            self, signals=[signal, *self.signals], now=np.r_[price, self.now], before=np.r_[0.0, self.before]
+        )
 
 
 def read_prices(scenario: HybridScenario, assembly: Assembly) -> Prices:
@@ -64,7 +67,11 @@ def read_prices(scenario: HybridScenario, assembly: Assembly) -> Prices:
         return [stack.idle_kw - slack_kw, stack.high_kw + slack_kw, *(cost(step) - idle for step in steps)]
 
     now, before = np.array(list(priced.values())).reshape(-1, 2).T.copy()
-    return Prices([*priced, *duties], now, before, np.concatenate([duty(*each) for each in stacks.items()]))
+    bought = ["supply/power", "supply/price"] if scenario.supply else []
+    by_duty = np.concatenate([duty(*each) for each in stacks.items()])
+    return Prices(
+        [*priced, *duties, *bought], now, before, by_duty, cost(dict.fromkeys(bought, (0, 1))) - idle
+    )
 
 
 class Till(Block):
@@ -74,10 +81,12 @@ class Till(Block):
     _before: Floats
     _duty: Floats
     _last: Floats
+    _per_product: float
 
     def __init__(self, prices: Prices) -> None:
         super().__init__(PAID[0], prices.signals, PAID[1:])
         self._now, self._before, self._duty = prices.now, prices.before, prices.duty
+        self._per_product = prices.per_product
 
     def start(self, inputs: Floats, outputs: Floats) -> None:
         super().start(inputs, outputs)
@@ -94,6 +103,7 @@ class Till(Block):
             if on:
                 money += duty[2] if power_kw < duty[0] else duty[4] if power_kw > duty[1] else duty[3]
             money += duty[5] * abs(power_kw - last[place]) + duty[6] * (on != (last[place + 1] > 0.5))
+        money += self._per_product * values[len(values) - 2] * values[len(values) - 1]
         for index, value in enumerate(values):
             last[index] = value
         self._outputs[0] += money

@@ -9,7 +9,7 @@ from h2loop.basics.errors import InputError
 from h2loop.profiles.columns import Column, Table
 from h2loop.profiles.headings import convertible, spelled_unit, words
 from h2loop.profiles.outliers import outliers
-from h2loop.profiles.road import Road, looks_physical, note_unused, road_kind
+from h2loop.profiles.road import Road, looks_physical, note_unused, road_kind, unused
 from h2loop.profiles.routes.reading import from_positions, from_speeds
 from h2loop.profiles.schema import ProfileFile, option
 from h2loop.profiles.series import Profile, Quantity
@@ -79,8 +79,9 @@ def _read(table: Table, source: ProfileFile, unit: str | None) -> Profile:
     if (interpolation == "hold" and np.diff(timeline.time_s).all()) or rows == 1:
         # Among uneven rows or jumps, nothing says how long the last one holds: it marks the end.
         duration_s += source.step_s or usual_step_s(timeline.time_s) or 0.0
+    used = [column, *time_columns(table, source)]
     if unit is None:
-        note_unused(table, [column, *time_columns(table, source)])
+        note_unused(table, used)
     return Profile(
         file=table.path,
         column=column.name,
@@ -93,6 +94,7 @@ def _read(table: Table, source: ProfileFile, unit: str | None) -> Profile:
         start=timeline.start,
         notes=tuple(table.notes),
         first_s=timeline.first_s,
+        unused=() if unit is None else unused(table, used),
     )
 
 

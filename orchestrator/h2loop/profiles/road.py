@@ -1,6 +1,6 @@
 """Which columns describe the road, and which others look as if they should count."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,16 +62,25 @@ def looks_physical(column: Column) -> bool:
     return bool(column.unit or _PHYSICS & set(words(column.name)))
 
 
-def note_unused(table: Table, used: Iterable[Column | None]) -> None:
-    """Name the columns that a reader could expect to change the demand, and that do not."""
+def unused(table: Table, used: Iterable[Column | None]) -> tuple[str, ...]:
+    """The other columns that a reader could expect to have an effect."""
     known = set(used)
-    unused = [c for c in table.columns if c not in known and c.numeric and looks_physical(c)]
-    if names := [f"'{column.name}'" for column in unused if not _is_zero(table, column)]:
-        listed = ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
-        table.note(
-            f"Not used, so without effect on the demand: {listed}. "
-            f"If that is meant, name each with {option('ignore')}."
-        )
+    others = [c for c in table.columns if c not in known and c.numeric and looks_physical(c)]
+    return tuple(column.name for column in others if not _is_zero(table, column))
+
+
+def unused_note(names: Sequence[str], on: str) -> str:
+    listed = ", ".join(f"'{name}'" for name in names[:12]) + (
+        f" and {len(names) - 12} more" if names[12:] else ""
+    )
+    return (
+        f"Not used, so without effect on {on}: {listed}. If that is meant, name each with {option('ignore')}."
+    )
+
+
+def note_unused(table: Table, used: Iterable[Column | None]) -> None:
+    if names := unused(table, used):
+        table.note(unused_note(names, "the demand"))
 
 
 def _is_zero(table: Table, column: Column) -> bool:

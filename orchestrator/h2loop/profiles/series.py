@@ -32,6 +32,7 @@ class Profile:
     first_s: float | None = None  # the time that the file gives its first row, unless that is a date
     elevation_m: float = 0.0  # of a route's start
     file_rows: int | None = None  # where the rows above were worked out from the file's
+    unused: tuple[str, ...] = ()  # columns that look like physics, unless a note has named them
 
     def integral(self, until_s: Floats) -> Floats:
         """The exact integral of the values from 0 to each time. Nothing is added beyond the end."""

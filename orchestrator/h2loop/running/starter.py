@@ -10,7 +10,7 @@ from h2loop.basics.text import read_text
 from h2loop.running.loading import find_scenario, load_scenario
 
 
-def new(target: str | PathLike[str], template: str | PathLike[str] = "bus") -> list[Path]:
+def new(target: str | PathLike[str], template: str | PathLike[str] = "city-bus") -> list[Path]:
     """Write the scenario `target`, comments and all. Returns the files written. Nothing is overwritten."""
     source, path = find_scenario(template), Path(target)
     if path.suffix.lower() != ".toml":

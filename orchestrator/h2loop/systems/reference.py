@@ -19,7 +19,7 @@ from h2loop.scenario.base import Scenario
 INTRODUCTION = """\
 # Scenario reference
 
-A scenario is a TOML file. `h2loop new mine.toml --from bus` copies one to start from. Units are part of key
+A scenario is a TOML file. `h2loop new mine.toml` copies `city-bus` to start from. Units are part of key
 names, SOC is a fraction, and paths are relative to the file. An unknown key is an error.
 
 `--set KEY=VALUE` changes any key for one command. Lists are counted from 0, `KEY=` with no value restores
@@ -67,17 +67,26 @@ def _section(fields: dict[str, FieldInfo], prefix: str, seen: dict[type[BaseMode
         path = prefix + name + (".NAME" if container is dict else "")
         title = f"`[[{path}]]`" if container is list else f"`[{path}]`"
         about = " ".join((fields[name].description or table.__doc__ or "").split())
+        # A table that only adds to an earlier one lists what it adds.
+        base = next((each for each in table.__mro__ if each in seen and _keeps(table, each)), None)
+        added = {
+            key: field for key, field in _fields(table).items() if not base or key not in base.model_fields
+        }
         remarks = [
             "Required." * fields[name].is_required(),
             about,
-            f"The keys are those of {seen[table]}." if table in seen else "",
+            f"The keys are those of {seen[base]}{', and these' if added else ''}." if base else "",
         ]
         yield f"### {title}\n"
         if any(remarks):
             yield " ".join(filter(None, remarks)) + "\n"
-        if table not in seen:
+        if added:
             seen[table] = title
-            yield from _section(_fields(table), f"{path}.", seen)
+            yield from _section(added, f"{path}.", seen)
+
+
+def _keeps(table: type[BaseModel], base: type[BaseModel]) -> bool:
+    return all(repr(field) == repr(table.model_fields[key]) for key, field in base.model_fields.items())
 
 
 def _table_of(annotation: Any, container: Any = None) -> tuple[type[BaseModel], Any] | None:

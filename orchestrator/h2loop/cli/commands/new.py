@@ -7,10 +7,10 @@ import click
 from h2loop.cli import options
 
 
-@click.command("new", epilog="Example: h2loop new ferry.toml --from ship")
+@click.command("new", epilog="Example: h2loop new mine.toml --from ferry")
 @click.argument("file", type=click.Path(path_type=Path))
 @click.option(
-    "--from", "template", metavar="SCENARIO", help="What to copy. By default, FILE's namesake or bus."
+    "--from", "template", metavar="SCENARIO", help="What to copy. By default, FILE's namesake or city-bus."
 )
 @options.as_json
 def command(file: Path, template: str | None, as_json: bool) -> None:
@@ -19,7 +19,7 @@ def command(file: Path, template: str | None, as_json: bool) -> None:
     from h2loop.running.loading import bundled_scenarios
     from h2loop.running.starter import new
 
-    written = new(file, template or (file.stem if file.stem in bundled_scenarios() else "bus"))
+    written = new(file, template or (file.stem if file.stem in bundled_scenarios() else "city-bus"))
     if as_json:
         print_json({"files": written})
     else:

@@ -18,6 +18,7 @@ from h2loop.equipment.mounting import Mount, Port, Role
 from h2loop.equipment.records import record
 from h2loop.equipment.stack.technology import RECORDS, Technology, wear_rates
 from h2loop.equipment.stack.wear import TERMS, worn
+from h2loop.equipment.unit import HYDROGEN_USED
 from h2loop.master.blocks import Integral
 from h2loop.results.content import SignalInfo
 from h2loop.scenario.base import KeyFault, NonNegative, Positive, Section
@@ -215,10 +216,14 @@ class Stacks(PlantModel, Equipment):
         bus.add_fmu(bus.units, name, {"power_set": power, "run": run}, recorded, **start)
         if not mount.has("on"):
             bus.record(on_signal(name), run)
-        if not mount.has("hydrogen"):
-            kg_per_s = scaled(mount.output(name, "hydrogen_flow"), 1e-3)
-            bus.add(bus.meters, Integral(f"{name} hydrogen"), {"rate": kg_per_s})
+        if exact := mount.has("hydrogen"):
+            used = mount.output(name, "hydrogen")
+        else:
+            used = scaled(mount.output(name, "hydrogen_flow"), 1e-3)
+            bus.add(bus.meters, Integral(f"{name} hydrogen"), {"rate": used})
             bus.record(STACK.signal(name, "hydrogen"), port(f"{name} hydrogen", "total"))
+        if "tank" in bus.mounts:
+            bus.meter(HYDROGEN_USED, name, used, exact)
 
     def account(self, name: str, ledger: Ledger) -> None:
         stack, result = ledger.models[name], ledger.result

@@ -178,6 +178,8 @@ def _left_out(scenario: HybridScenario) -> list[str]:
         notes.append("Every design is made of the first group of stacks. The other groups are left out.")
     if scenario.events or scenario.forecast.kind != "perfect":
         notes.append("Designs have no events and a perfect forecast, unlike the scenario.")
+    if scenario.supply:
+        notes.append("The estimates leave out the [supply]: the stacks give all of the energy.")
     for key in ("ramp_kw_per_s", "initial_temperature_c"):
         if getattr(stacks, key) is not None:
             notes.append(

@@ -10,7 +10,7 @@ import numpy as np
 from h2ems.arrays import Floats
 from h2loop.compilers import Compiler
 from h2loop.equipment.bus import Bus, port
-from h2loop.equipment.stack import stack_names
+from h2loop.equipment.link import play_terms
 from h2loop.master.assembly import Assembly
 from h2loop.master.blocks import Timeline
 from h2loop.systems.hybrid.events import availability_changes
@@ -28,17 +28,13 @@ def assemble(scenario: HybridScenario, compiler: Compiler | None) -> Assembly:
 def assemble_brief(scenario: HybridScenario, task: Brief, records: Mapping[str, Any]) -> Assembly:
     changes = availability_changes(scenario)
     bus = Bus(scenario.time.step_s, task.mounts, {"demand": task.demand_kw})
-    stacks = stack_names(scenario.stack_count)
-    befallen = stacks if scenario.tank else [name for change in changes.values() for name in change]
-    if befallen:
+    if befallen := [name for change in changes.values() for name in change]:
         bus.conditions.append(Timeline("events", dict.fromkeys(befallen, 1.0), changes))
     for name in befallen:
         task.mounts[name].require(availability=True)
         bus.feeds[name] = {"availability": port("events", name)}
-    if scenario.tank:
-        scenario.tank.fuel("tank", bus, stacks, float(task.mission.model.rated_power_kw.sum()))
-    if scenario.supply and task.mission.supply:
-        scenario.supply.play("supply", bus, task.mission.supply.price_per_kwh)
+    if supply := task.mission.supply:
+        play_terms("supply", bus, np.zeros(len(supply.limit_kw)), supply.limit_kw, supply.price_per_kwh)
     scenario.install(bus)
     task.trip.install(bus)
     forecast = scenario.forecast.forecaster(task.mission, task.demand_kw, scenario.vehicle_in_weather)

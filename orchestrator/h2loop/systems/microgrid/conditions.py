@@ -1,5 +1,6 @@
 """Reads the load, the PV and wind power and the grid's price, and lays them on one clock."""
 
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -12,6 +13,7 @@ from h2ems.microgrid.grid import GridTerms
 from h2loop.basics.errors import InputError
 from h2loop.equipment.link import read_price
 from h2loop.profiles import Profile, read_profile
+from h2loop.profiles.road import unused_note
 from h2loop.profiles.schema import ProfileFile
 from h2loop.systems.microgrid.schema import MicrogridScenario
 
@@ -44,6 +46,7 @@ class _Match:
 
 def read_conditions(scenario: MicrogridScenario) -> Conditions:
     others, notes = _in_one_zone(_read(scenario))
+    notes += _unused_columns(list(others.values()))
     load, grid, step_s = others.pop("load"), scenario.grid, scenario.time.step_s
     if not load.start and len(starts := {p.start for p in others.values() if p.start}) > 1:
         load = replace(load, start=max(starts))
@@ -97,6 +100,17 @@ def _read(scenario: MicrogridScenario) -> dict[str, Profile]:
     if scenario.grid and isinstance(scenario.grid.price, ProfileFile):
         profiles["grid.price"] = read_price(scenario.grid.price, "grid.price")
     return profiles
+
+
+def _unused_columns(profiles: list[Profile]) -> list[str]:
+    """Of each file, those that no profile reads or ignores."""
+    notes = []
+    for file in dict.fromkeys(profile.file for profile in profiles):
+        own = [profile for profile in profiles if profile.file == file]
+        if names := [name for name in own[0].unused if all(name in profile.unused for profile in own)]:
+            notes.append(f"{file.name}: {unused_note(names, 'the run')}")
+            logging.getLogger(__name__).warning("%s", notes[-1])
+    return notes
 
 
 def _in_one_zone(profiles: dict[str, Profile]) -> tuple[dict[str, Profile], list[str]]:

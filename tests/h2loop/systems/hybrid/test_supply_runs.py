@@ -145,3 +145,14 @@ def test_consumption_by_distance_names_the_electricity(tmp_path):
     summary = h2loop.run(path, controller=controller).summary
     assert summary["hydrogen_kg_per_100km"] == 0
     assert summary["electricity_kwh_per_100km"] == pytest.approx(100 * summary["energy_kwh"], rel=0.03)
+
+
+def test_an_agent_sees_the_timetable_of_its_episode_and_pays_as_it_buys(shuttle):
+    env = pytest.importorskip("gymnasium").make("h2loop.gym:Hybrid-v0", scenario=shuttle[0], episode_s=300)
+    seen, _ = env.reset(options={"start_s": 780, "soc": 0.5})
+    assert seen[[-3, -1]] == pytest.approx([0, 120 / 3600])
+    for _ in range(10):
+        seen, _, over, _, info = env.step(np.array([0, 0, -0.5], np.float32))
+    assert over
+    assert info["summary"]["supply"]["import_kwh"] == pytest.approx(50 * 180 / 3600, rel=1e-3)
+    assert info["settled"] == pytest.approx(0, abs=1e-6)

@@ -121,3 +121,12 @@ def test_the_bundled_year_has_ginostras_energy():
     load_kw = read_conditions(load_scenario("island-year")).load_kw
     months_mwh = pd.Series(load_kw, hours("2023", 8760)).resample("MS").sum().to_numpy() / 1000
     assert [months_mwh.sum(), months_mwh[0], months_mwh[7]] == pytest.approx([170, 10, 30], rel=1e-3)
+
+
+def test_a_column_that_no_profile_of_a_shared_file_reads_is_named(tmp_path):
+    (path := tmp_path / "site.csv").write_text("time_h,load_kw,pv_kw,wind_kw\n0,5,1,2\n1,6,2,3\n")
+    load, pv = ({"file": str(path), "column": column} for column in ("load_kw", "pv_kw"))
+    (note,) = read_conditions(load_scenario("island-year", {"load": load, "pv": pv})).notes
+    assert "site.csv: Not used, so without effect on the run: 'wind_kw'." in note
+    ignoring = {"load": load | {"ignore": ["wind_kw"]}, "pv": pv}
+    assert read_conditions(load_scenario("island-year", ignoring)).notes == []
