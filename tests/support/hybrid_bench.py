@@ -23,12 +23,13 @@ class Run:
     cost: object
     corrected: float
     decisions: dict  # by step
+    supply_kw: np.ndarray
 
 
 class Bench:
     """The plant behind a dispatch `Problem`. `settings` are those of `ControlSettings`."""
 
-    def __init__(self, problem, forecast=None, soc_noise=0.0, temperature_c=80.0, **settings):
+    def __init__(self, problem, forecast=None, soc_noise=0.0, temperature_c=80.0, supply=None, **settings):
         self.problem, self.soc_noise, self.temperature_c = problem, soc_noise, temperature_c
         self.forecast = forecast or Perfect(problem.demand_kw)
         storage = problem.model.storage
@@ -47,6 +48,7 @@ class Bench:
             problem.step_s,
             problem.steps,
             foresight=self.forecast.foresight,
+            supply=supply,
         )
 
     def soc_per_s(self, power_kw):
@@ -63,6 +65,7 @@ class Bench:
         power_kw, on, soc = [problem.power_initial_kw], [problem.on_initial], [problem.soc_initial]
         temperature_c, waited_s = np.full(len(rated_kw), self.temperature_c), START_S * problem.on_initial
         storage_kw, unserved_kwh, decisions, due = [], 0.0, {}, 0
+        supply, supply_kw = self.mission.supply, np.zeros(problem.steps)
         controller.reset(self.mission)
         for step, demand_kw in enumerate(problem.demand_kw[:until]):
             limit_kw = np.minimum(available_kw[step], rated_kw * _warm_up(1.0).limit_kw(temperature_c))
@@ -89,12 +92,19 @@ class Bench:
             if demand_kw < 0:
                 allowed_kw = max(decision.setpoints.get("charge_limit_kw", np.inf), power_kw[-1].sum())
                 net_kw = max(net_kw, -allowed_kw)
+            if supply:
+                asked_kw = np.clip(decision.setpoints["supply_kw"], net_kw - discharge_kw, net_kw + charge_kw)
+                supply_kw[step] = np.clip(asked_kw, 0.0, supply.limit_kw[step])
+                net_kw -= supply_kw[step]
             storage_kw.append(np.clip(net_kw, -charge_kw, discharge_kw))
             unserved_kwh += max(net_kw - discharge_kw, 0.0) * step_s / 3600
             soc.append(soc[-1] + self.soc_per_s(storage_kw[-1]) * step_s)
         cost = schedule_cost(self.model, np.array(power_kw), np.array(on), np.array(storage_kw), step_s)
         corrected = cost.total + soc_value(self.model) * (soc[0] - soc[-1])
-        return Run(np.array(power_kw), np.array(on), np.array(soc), unserved_kwh, cost, corrected, decisions)
+        if supply:
+            corrected += supply_kw @ supply.price_per_kwh * step_s / 3600
+        signals = np.array(power_kw), np.array(on), np.array(soc)
+        return Run(*signals, unserved_kwh, cost, corrected, decisions, supply_kw)
 
 
 def _warm_up(rated_kw):

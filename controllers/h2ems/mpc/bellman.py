@@ -1,5 +1,7 @@
 """One stage of Bellman's equation, over the demand's level, the stacks' state and the stored energy."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,6 +11,15 @@ from h2ems.mpc.stage import BRAKING, BRAKING_WEAR, COST, GAIN, HIGHEST, LOWEST, 
 from h2ems.mpc.states import StateTable
 
 Values = NDArray[np.float32]  # the cost to go, by level, state and evenly spaced energy
+
+
+class Branches(NamedTuple):
+    """What a stage may bring, by branch."""
+
+    tables: Floats  # and by use of the supply, row and state
+    source: Ints  # the level that it leaves
+    chance: Floats
+    onward: Floats  # its weights on the levels after
 
 
 @kernel
@@ -23,14 +34,9 @@ def _most(one: np.float32, other: np.float32) -> np.float32:
 
 
 @kernel
-def step_back(
-    bus: Bus, states: StateTable, tables: Floats, source: Ints, chance: Floats, onward: Floats,
-    after: Values, before: Values,
-) -> None:  # fmt: skip
-    """Fill in `before` from `after`. The stacks' state is chosen before the branch is known.
-
-    Branches have a stage's table, a level that they leave, a chance, and weights on the levels after.
-    """
+def _expect(bus: Bus, branches: Branches, use: int, after: Values, before: Values) -> None:
+    """The mean over the branches of a stage's cost and the value after it."""
+    tables, source, chance, onward = branches
     levels, count, points = after.shape
     single, index = np.float32, np.uint64  # unsigned, to spare the checks that would stop vectorising
     cell_kj, width, one, nil = bus.capacity_kj / (points - 1), index(points), index(1), single(0)
@@ -41,9 +47,9 @@ def step_back(
     for place in range(len(results)):
         results[place] = 0
     for branch in range(len(source)):
-        weight, least = single(chance[branch]), np.inf
-        for state in range(count):
-            least = min(least, tables[branch, COST, state] + tables[branch, MISMATCH, state])
+        weight, table, least = single(chance[branch]), tables[branch, use], np.inf
+        for state in range(count):  # of the first use, so that all uses have one zero
+            least = min(least, tables[branch, 0, COST, state] + tables[branch, 0, MISMATCH, state])
         for place in range(len(mixed)):
             mixed[place] = 0
         for level in range(levels):
@@ -52,9 +58,9 @@ def step_back(
                 for place in range(len(mixed)):
                     mixed[place] += share * rows[level, place]
         for state in range(count):
-            gain = tables[branch, GAIN, state] / cell_kj
+            gain = table[GAIN, state] / cell_kj
             kept = min(max(gain, -points), points - 1) + points
-            dumped = min(max(gain - tables[branch, BRAKING, state] / cell_kj, -points), points - 1) + points
+            dumped = min(max(gain - table[BRAKING, state] / cell_kj, -points), points - 1) + points
             keep, dump, first = index(kept), index(dumped), index(state * points)
             for point in range(width):
                 padded[width + point] = mixed[first + point]
@@ -67,10 +73,10 @@ def step_back(
                 single(dumped - dump),
                 single(points - dumped),
             )
-            cost = single(tables[branch, COST, state] + tables[branch, MISMATCH, state] - least)
-            spared = single(tables[branch, BRAKING_WEAR, state])
-            floor = single(-tables[branch, LOWEST, state] / cell_kj)
-            ceiling = single(points - 1 - tables[branch, HIGHEST, state] / cell_kj)
+            cost = single(table[COST, state] + table[MISMATCH, state] - least)
+            spared = single(table[BRAKING_WEAR, state])
+            floor = single(-table[LOWEST, state] / cell_kj)
+            ceiling = single(points - 1 - table[HIGHEST, state] / cell_kj)
             first += index(source[branch] * count * points)
             for point in range(width):
                 cell, low, high = cells[point], padded[keep + point], padded[keep + point + one]
@@ -83,6 +89,18 @@ def step_back(
                 breach = _most(floor - cell, nil) + _most(cell - ceiling, nil)
                 results[first + point] += weight * (cost + _least(keeping, dumping) + wall * breach)
 
+
+@kernel
+def step_back(bus: Bus, states: StateTable, branches: Branches, after: Values, before: Values) -> None:
+    """Fill in `before` from `after`. State and use are chosen before the branch is known."""
+    _, count, points = after.shape
+    single, index = np.float32, np.uint64
+    width, results = index(points), before.reshape(-1)
+    for use in range(branches.tables.shape[1]):
+        costs = np.empty_like(before) if use else before
+        _expect(bus, branches, use, after, costs)
+        for place, cost in enumerate(costs.reshape(-1)[: len(results) if use else 0]):
+            results[place] = _least(results[place], cost)
     for level in range(len(before)):
         for move in range(len(states.moves)):
             state, other = states.moves[move, 0], states.moves[move, 1]

@@ -19,7 +19,7 @@ from h2ems.mpc.plant import SOC_MARGIN, STAGES, WHOLE_STAGES, Plant, warmed_kw
 from h2ems.mpc.qp import StepQp
 from h2ems.mpc.rollout import Horizon, Paths, empty_paths, roll_out
 from h2ems.mpc.soc_filter import SocFilter
-from h2ems.mpc.stage import AT_ONCE, BRAKING
+from h2ems.mpc.stage import AT_ONCE, BRAKING, Bus, Feed, charging_kw
 from h2ems.mpc.states import LEVELS, StateTable
 
 
@@ -64,7 +64,8 @@ class Optimiser:
         bus, bottom_kj = self._planner.narrowed(bus, memory)
         energy_kj -= bottom_kj
         horizon, hold_steps = self._horizon(observation, bottom_kj, memory)
-        bus = plant.for_these(bus, horizon.futures_kw[:, : hold_steps + plant.notice_steps], power_kw.sum())
+        near_kw = horizon.futures_kw[:, : hold_steps + plant.notice_steps]
+        bus = plant.for_these(bus, near_kw - plant.supply_kw(step, near_kw.shape[1]), power_kw.sum())
         self._pending = memory, observation, soc, bus, horizon.futures_kw
         table, paths = states.table, empty_paths(*horizon.level.shape)
         response = plant.response(table, observation, on, hold_steps)
@@ -90,8 +91,11 @@ class Optimiser:
         share = float(dumped_kj.mean() / max(paths.tables[:, 0, BRAKING, 1].mean(), 1e-300))
         first_kw = horizon.futures_kw[:, : horizon.edges[1]].ravel()
         charge_kw = held_limit_kw(mission.model.storage, first_kw, wanted_kw.sum(), share)
+        chosen: dict[str, Floats | Bools | float] = {**setpoints, "charge_limit_kw": charge_kw}
+        if mission.supply:
+            chosen["supply_kw"] = _supply_kw(bus, horizon, paths, hold_steps, setpoints["power_kw"].sum())
         return Decision(
-            {**setpoints, "charge_limit_kw": charge_kw},
+            chosen,
             hold_s=hold_s,
             outcome="solved",
             objective=cost,
@@ -107,7 +111,9 @@ class Optimiser:
         power_kw = np.array(decision.setpoints["power_kw"], dtype=float)
         charge_kw = np.asarray(decision.setpoints.get("charge_limit_kw", np.inf)).item()
         steps = round((decision.hold_s or self._mission.settings.hold_s) / self._mission.step_s)
-        change = self._plant.soc_change(bus, observation, futures_kw[:, :steps], power_kw, charge_kw)
+        asked_kw, held_kw = np.asarray(decision.setpoints.get("supply_kw", 0.0)).item(), futures_kw[:, :steps]
+        held_kw = held_kw - self._plant.supply_kw(observation.step, held_kw.shape[1], asked_kw)
+        change = self._plant.soc_change(bus, observation, held_kw, power_kw, charge_kw)
         on = np.array(decision.setpoints["on"], dtype=bool)
         memory.update(power_kw=power_kw, on=on, soc_change=change, step=observation.step)
         decision.prediction = {**decision.prediction, "soc": soc + change}
@@ -133,7 +139,10 @@ class Optimiser:
         low_kj, high_kj = (kj - bottom_kj for kj in plant.final_kj)
         # A path along the top of the window drifts by the model's error, which is not worth a correction.
         high_kj += SOC_MARGIN / 2 * plant.kj_per_soc * step / mission.steps
-        return Horizon(futures_kw, edges, plant.notice_steps, values, level, ends, low_kj, high_kj), held
+        supply = plant.supply.limit_kw[step:], plant.supply.price_per_kwh[step:]
+        return Horizon(
+            futures_kw, edges, plant.notice_steps, values, level, ends, low_kj, high_kj, *supply
+        ), held
 
     def _qp(self, futures: int) -> StepQp:
         if futures not in self._qps:
@@ -157,6 +166,16 @@ class Optimiser:
                 )
                 due[number] = (asked_kw[:, number] > limit_kw + 1e-6).any()
         return due
+
+
+def _supply_kw(bus: Bus, horizon: Horizon, paths: Paths, steps: int, total_kw: float) -> float:
+    """The set point that gives over a hold what the first block's use would. Peaks need none."""
+    limit_kw, use = horizon.supply_kw[:steps], paths.use.item(0)
+    if not (use and limit_kw.any()):
+        return 0.0
+    aim_kw = charging_kw(bus, Feed(horizon.supply_kw[: horizon.edges[1]], 0.0), use)
+    given_kw = np.clip(horizon.futures_kw[:, :steps] - total_kw + aim_kw, 0.0, limit_kw)
+    return float(given_kw[:, limit_kw > 0].mean())
 
 
 def warm_up() -> None:

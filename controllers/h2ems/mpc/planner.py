@@ -16,7 +16,7 @@ from h2ems.mpc.bellman import Values
 from h2ems.mpc.plant import Plant
 from h2ems.mpc.stage import Bus
 from h2ems.mpc.states import LEVELS, States
-from h2ems.mpc.values import ENERGIES, ValueFunction
+from h2ems.mpc.values import ENERGIES, Demand, ValueFunction
 
 REVIEWS = 12  # in a time as long as what has been learnt from, or as what lies ahead if that is shorter
 
@@ -43,8 +43,9 @@ class Planner:
         if "prior_kw" not in memory:
             # The stacks that run at the start are taken to have been chosen for the duty.
             stacks = self._stacks.model.stacks
-            best_kw = sum(best_point(stacks[number])[0] for number in np.flatnonzero(on).tolist() or [0])
-            memory["prior_kw"] = np.array([observation.stack_power_kw.sum() or best_kw, best_kw])
+            chosen = [stacks[number] for number in np.flatnonzero(on).tolist() or [0]]
+            mean_kw = observation.stack_power_kw.sum() or sum(best_point(stack)[0] for stack in chosen)
+            memory["prior_kw"] = np.array([mean_kw, sum(stack.rated_power_kw for stack in chosen)], float)
         # A limit that comes of an empty, a full or a cold storage passes.
         seen_kw = observation.discharge_limit_kw, observation.charge_limit_kw
         memory["storage_kw"] = np.maximum(memory.get("storage_kw", 0.0), seen_kw)
@@ -141,14 +142,17 @@ class Planner:
         bus = plant.bus(sum(mission.model.storage.soc_range) / 2, *memory["review_storage_kw"])
         (bus, low_kj), edges = self.narrowed(bus, memory), self._edges[self._stages(step)]
         final_kj = plant.final_kj[0] - low_kj, plant.final_kj[1] - low_kj
+        futures_kw, past = memory["review_futures_kw"], None
+        if step + futures_kw.shape[1] < edges[-1]:
+            logs_kw = [*mission.foresight.history_kw, np.append(past_kw[:step], futures_kw[0])]
+            installed_kw = float(states.table.most_kw.max()) or bus.span_kw
+            past = chain.Past(logs_kw, self._stage, installed_kw, chain.Prior(*memory["prior_kw"]))
         return ValueFunction(
             bus,
             states.table,
+            plant.supply,
+            Demand(step, futures_kw, past),
             edges - step,
             self._interval(step) + self._blocks + math.ceil(longest_hold_steps(mission) / self._stage),
             final_kj if edges[-1] == mission.steps else (0.0, bus.capacity_kj),
-            memory["review_futures_kw"],
-            [*mission.foresight.history_kw, past_kw[:step]],
-            self._stage,
-            chain.Prior(*memory["prior_kw"]),
         )

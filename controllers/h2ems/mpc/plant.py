@@ -9,7 +9,7 @@ from h2ems.baselines.loading import Stacks
 from h2ems.braking import dumped_kw
 from h2ems.costs import LOST_LOAD, energy_price
 from h2ems.dispatch.holds import longest_hold_steps
-from h2ems.mission import Mission, Observation
+from h2ems.mission import Mission, Observation, Supply
 from h2ems.model import StackGroup, Storage
 from h2ems.mpc.soc_filter import POWER_ERROR
 from h2ems.mpc.stage import Bus, Response
@@ -27,6 +27,8 @@ class Plant:
     def __init__(self, mission: Mission, stacks: Stacks) -> None:
         model, storage, step_s = mission.model, mission.model.storage, mission.step_s
         self._storage, self._stacks, self.kj_per_soc = storage, stacks, storage.capacity_kj
+        supply = mission.supply or Supply(np.empty(0), np.empty(0))
+        self.supply = Supply(np.array(supply.limit_kw, float), np.array(supply.price_per_kwh, float))
         self._priced = model.unserved_per_kwh is not None
         self._powers_kw = np.linspace(-1, 1, 41) * storage.max_power_kw
         self._socs, self._drawn_kw = _drawn_kw(storage, self._powers_kw)
@@ -104,6 +106,11 @@ class Plant:
             ceiling_kw,
             hold_steps + self.notice_steps,
         )
+
+    def supply_kw(self, step: int, steps: int, asked_kw: float = math.inf) -> Floats | float:
+        """What the outside supply gives in each of these steps."""
+        limit_kw = self.supply.limit_kw[step : step + steps]
+        return np.minimum(limit_kw, asked_kw) if len(limit_kw) else 0.0
 
     def soc_change(
         self, bus: Bus, observation: Observation, futures_kw: Floats, power_kw: Floats, charge_kw: float

@@ -12,7 +12,7 @@ from h2ems.dispatch.miqp import Miqp, StackCosts
 from h2ems.dispatch.reference import Ending, solve_miqp
 from h2ems.mission import Mission
 from h2ems.mpc.rollout import Horizon, Paths
-from h2ems.mpc.stage import GAIN, Bus
+from h2ems.mpc.stage import BOUGHT, GAIN, Bus
 from h2ems.mpc.states import StateTable
 
 NODES = 2000  # a limit on nodes, unlike one on time, is repeatable
@@ -34,6 +34,8 @@ class PrintedMiqp:
         firsts, stacks = horizon.edges[:-1], self._stacks
         demand_kw = horizon.futures_kw[:, : horizon.edges[-1]].mean(axis=0)
         total_kw, steps = states.total_kw[paths.state].mean(axis=0), np.diff(horizon.edges)
+        # The supply gives what it does along the paths.
+        demand_kw -= np.repeat(paths.tables[:, :, BOUGHT, 1].mean(axis=0) / steps / bus.step_s, steps)
         # Two samples a block, since a mean of traction and braking would hide both.
         signed = np.column_stack([demand_kw >= 0, demand_kw < 0])
         counts = np.add.reduceat(signed * 1.0, firsts).ravel()

@@ -20,8 +20,10 @@ from h2ems.mpc.stage import (
     HIGHEST,
     LOWEST,
     MISMATCH,
+    USES,
     Bus,
     Response,
+    feed_of,
     fill_stage,
 )
 from h2ems.mpc.states import StateTable
@@ -36,12 +38,15 @@ class Horizon(NamedTuple):
     ends: bool  # whether the last block ends the mission, which is then valued exactly
     final_low_kj: float
     final_high_kj: float
+    supply_kw: Floats  # the outside supply's limit by step, if there is one
+    price_per_kwh: Floats
 
 
 class Paths(NamedTuple):
     """By future and block."""
 
     state: Ints
+    use: Ints  # of the outside supply
     tables: Floats  # the stage's rows, for the level below the state, the state, and the level above
     energy_kj: Floats  # at the block's end
     dumped_kj: Floats
@@ -49,7 +54,8 @@ class Paths(NamedTuple):
 
 def empty_paths(futures: int, blocks: int) -> Paths:
     shape = futures, blocks
-    return Paths(np.zeros(shape, np.int64), np.zeros((*shape, FIELDS, 3)), np.zeros(shape), np.zeros(shape))
+    state, use = np.zeros((2, *shape), np.int64)
+    return Paths(state, use, np.zeros((*shape, FIELDS, 3)), np.zeros(shape), np.zeros(shape))
 
 
 @kernel
@@ -91,33 +97,43 @@ def roll_out(
 ) -> float:  # fmt: skip
     """Fill in the paths, and return the expected cost to go. `move` is the cost of reaching each state."""
     (futures, blocks), count, edges = paths.state.shape, len(move), horizon.edges
-    tables, costs, expected = np.empty((futures, FIELDS, count)), np.empty((futures, count)), 0.0
+    tables, expected = np.empty((futures, len(USES), FIELDS, count)), 0.0
+    costs = np.empty((futures, len(USES), count))
     for block in range(blocks):
+        begin, end, steps = (
+            edges[block],
+            edges[block + 1] + horizon.notice_steps,
+            edges[block + 1] - edges[block],
+        )
+        feed = feed_of(horizon.supply_kw[begin:end], horizon.price_per_kwh[begin:end])
+        uses, response = len(USES) if len(feed.limit_kw) else 1, later if block else first
         for future in range(futures):
-            demand_kw = horizon.futures_kw[future, edges[block] : edges[block + 1] + horizon.notice_steps]
-            steps = edges[block + 1] - edges[block]
-            fill_stage(bus, states, later if block else first, demand_kw, steps, tables[future])
+            demand_kw = horizon.futures_kw[future, begin:end]
             start_kj = paths.energy_kj[future, block - 1] if block else energy_kj
             moves = states.move[paths.state[future, block - 1]] if block else move
-            for state in range(count):
-                cost, _ = weigh(bus, horizon, future, block, tables[future], state, start_kj)
-                costs[future, state] = cost + moves[state]
+            for use in range(uses):
+                fill_stage(bus, states, response, feed, use, demand_kw, steps, tables[future, use])
+                for state in range(count):
+                    cost, _ = weigh(bus, horizon, future, block, tables[future, use], state, start_kj)
+                    costs[future, use, state] = cost + moves[state]
         for future in range(futures):
-            best, chosen = np.inf, count - 1
-            for state in range(count):
-                cost = costs[future, state]
-                if not block:
-                    cost = 0.0
-                    for each in range(futures):
-                        cost += costs[each, state] / futures
-                if cost < best:
-                    best, chosen = cost, state
-            expected = expected if block else best
+            best, chosen, used = np.inf, count - 1, 0
+            for use in range(uses):
+                for state in range(count):
+                    cost = costs[future, use, state]
+                    if not block:
+                        cost = 0.0
+                        for each in range(futures):
+                            cost += costs[each, use, state] / futures
+                    if cost < best:
+                        best, chosen, used = cost, state, use
+            expected, table = expected if block else best, tables[future, used]
             start_kj = paths.energy_kj[future, block - 1] if block else energy_kj
-            _, dumped_kj = weigh(bus, horizon, future, block, tables[future], chosen, start_kj)
-            paths.state[future, block], paths.dumped_kj[future, block] = chosen, dumped_kj
-            paths.energy_kj[future, block] = start_kj + tables[future, GAIN, chosen] - dumped_kj
+            _, dumped_kj = weigh(bus, horizon, future, block, table, chosen, start_kj)
+            paths.state[future, block], paths.use[future, block] = chosen, used
+            paths.dumped_kj[future, block] = dumped_kj
+            paths.energy_kj[future, block] = start_kj + table[GAIN, chosen] - dumped_kj
             for side, other in enumerate((states.beside[chosen, 0], chosen, states.beside[chosen, 1])):
                 for field in range(FIELDS):
-                    paths.tables[future, block, field, side] = tables[future, field, other]
+                    paths.tables[future, block, field, side] = table[field, other]
     return expected

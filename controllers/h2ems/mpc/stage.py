@@ -16,7 +16,11 @@ BRAKING = 3  # the part of the gain that could be dumped
 BRAKING_WEAR = 4  # that dumping it would spare
 LOWEST = 5  # the energy's deepest point, if all braking is kept
 HIGHEST = 6  # its highest point, if all is dumped
-FIELDS = 7
+BOUGHT = 7  # from the outside supply
+FIELDS = 8
+
+# Ways to use a supply: the share of the most charging power that it keeps up. The first only serves peaks.
+USES = np.array([-1.0, 0.0, 1 / 9, 4 / 9, 1.0])
 
 
 class Bus(NamedTuple):
@@ -36,6 +40,16 @@ class Bus(NamedTuple):
     unserved_per_kj: float
     breach_per_kj: float  # beyond a limit of the SOC, or of the storage's charging power
     miss_per_kj: float  # outside the final window
+
+
+class Feed(NamedTuple):
+    """The outside supply over a stretch. It follows the load, so the storage charges at a steady power."""
+
+    limit_kw: Floats  # by step. Beyond these there is none
+    per_kj: float
+
+
+NO_FEED = Feed(np.empty(0), 0.0)
 
 
 class Response(NamedTuple):
@@ -60,24 +74,46 @@ def drawn_kw(bus: Bus, power_kw: float) -> float:
 
 
 @kernel
+def feed_of(limit_kw: Floats, price_per_kwh: Floats) -> Feed:
+    """At its mean price while it is connected."""
+    total_kw = priced = 0.0
+    for step in range(len(limit_kw)):
+        total_kw, priced = total_kw + limit_kw[step], priced + limit_kw[step] * price_per_kwh[step]
+    return Feed(limit_kw, priced / total_kw / 3600) if total_kw > 0 else Feed(limit_kw[:0], 0.0)
+
+
+@kernel
+def charging_kw(bus: Bus, feed: Feed, use: int) -> float:
+    """The storage's charging power, up to which the supply gives."""
+    if not use:
+        return -bus.discharge_kw
+    most_kw = 0.0
+    for limit_kw in feed.limit_kw:
+        most_kw = max(most_kw, limit_kw)
+    return USES[use] * min(bus.charge_kw, most_kw)
+
+
+@kernel
 def fill_stage(
-    bus: Bus, states: StateTable, response: Response, demand_kw: Floats, steps: int, table: Floats
-) -> None:
+    bus: Bus, states: StateTable, response: Response, feed: Feed, use: int, demand_kw: Floats, steps: int,
+    table: Floats,
+) -> None:  # fmt: skip
     """The first `steps` of the demand are the stage. The rest is so near that its peaks count too.
 
     A later decision may meet a peak or a trough by moving the running stacks there and back, if that is
     cheaper than to leave it.
     """
     step_s, answering, peak_kw, trough_kw = bus.step_s, len(response.trailing), -np.inf, np.inf
+    fed, aim_kw = len(feed.limit_kw), charging_kw(bus, feed, use)
     for step in range(response.firm_steps, len(demand_kw)):
-        peak_kw = max(peak_kw, demand_kw[step])
+        peak_kw = max(peak_kw, demand_kw[step] - (feed.limit_kw[step] if step < fed else 0.0))
         if step < steps:
             trough_kw = min(trough_kw, max(demand_kw[step], 0.0))
     for state in range(len(states.total_kw)):
         set_kw = states.total_kw[state]
         rise_kw = max(min(peak_kw - bus.discharge_kw, states.most_kw[state]) - set_kw, 0.0)
         fall_kw = max(set_kw - max(trough_kw + bus.charge_kw, states.least_kw[state]), 0.0)
-        wear = gain = braking = spared = short = over = raised = lowered = given = 0.0
+        wear = gain = braking = spared = short = over = raised = lowered = given = bought = 0.0
         lowest, highest = np.inf, -np.inf
         for step in range(len(demand_kw)):
             wanted_kw = demand_kw[step]
@@ -87,7 +123,10 @@ def fill_stage(
                 moved_kw = min(max(moved_kw, -response.reach_kw[step]), response.reach_kw[step])
                 most_kw = response.starting_kw if step < response.start_steps else response.ceiling_kw
                 total_kw = min(response.from_kw + moved_kw, most_kw[state])
-            later = step >= response.firm_steps
+            later, supply_kw = step >= response.firm_steps, 0.0
+            if step < fed:
+                supply_kw = min(max(wanted_kw - total_kw + aim_kw, 0.0), feed.limit_kw[step])
+                total_kw += supply_kw
             short_kw = wanted_kw - total_kw - bus.discharge_kw
             if short_kw > 0:
                 short += short_kw
@@ -105,16 +144,17 @@ def fill_stage(
                 own_kw = min(total_kw, bus.charge_kw)
                 braking += drawn_kw(bus, -own_kw) - taken_kw
                 spared += worn - own_kw * (bus.wear_per_kj + bus.wear_per_kw2_s * own_kw)
-            wear, gain, given = wear + worn, gain - taken_kw, given + total_kw
+            wear, gain = wear + worn, gain - taken_kw
+            given, bought = given + total_kw - supply_kw, bought + supply_kw
             lowest, highest = min(lowest, gain), max(highest, gain - braking)
         meeting = 2 * bus.change_per_kw * rise_kw + raised * step_s * (bus.peak_per_kj - bus.unserved_per_kj)
         easing = 2 * bus.change_per_kw * fall_kw - lowered * step_s * (bus.energy_per_kj + bus.breach_per_kj)
         mismatch = (short * bus.unserved_per_kj + over * bus.breach_per_kj) * step_s
         late = (set_kw * steps - given) * bus.energy_per_kj  # hydrogen follows the power, not the set point
-        table[COST, state] = (states.per_s[state] * steps + wear - late) * step_s
+        table[COST, state] = (states.per_s[state] * steps + wear - late + bought * feed.per_kj) * step_s
         table[MISMATCH, state] = mismatch + min(meeting, 0.0) + min(easing, 0.0)
         table[GAIN, state], table[BRAKING, state] = gain * step_s, braking * step_s
-        table[BRAKING_WEAR, state] = spared * step_s
+        table[BRAKING_WEAR, state], table[BOUGHT, state] = spared * step_s, bought * step_s
         table[LOWEST, state], table[HIGHEST, state] = lowest * step_s, highest * step_s
 
 
@@ -123,14 +163,16 @@ AT_ONCE = Response(0.0, np.empty(0), np.empty(0), 0, np.empty(0), np.empty(0), 0
 
 @kernel
 def fill_stages(
-    bus: Bus, states: StateTable, response: Response, stretches_kw: Floats, tables: Floats
+    bus: Bus, states: StateTable, response: Response, feed: Feed, stretches_kw: Floats, tables: Floats
 ) -> None:
-    for stretch in range(len(stretches_kw)):
-        fill_stage(bus, states, response, stretches_kw[stretch], stretches_kw.shape[1], tables[stretch])
+    for stretch, demand_kw in enumerate(stretches_kw):
+        for use in range(tables.shape[1]):
+            fill_stage(bus, states, response, feed, use, demand_kw, len(demand_kw), tables[stretch, use])
 
 
-def stage_tables(bus: Bus, states: StateTable, stretches_kw: Floats) -> Floats:
-    """By stretch, row and state."""
-    tables = np.empty((len(stretches_kw), FIELDS, len(states.total_kw)))
-    fill_stages(bus, states, AT_ONCE, np.ascontiguousarray(stretches_kw), tables)
+def stage_tables(bus: Bus, states: StateTable, feed: Feed, stretches_kw: Floats) -> Floats:
+    """By stretch, use of the supply, row and state."""
+    uses = len(USES) if len(feed.limit_kw) else 1
+    tables = np.empty((len(stretches_kw), uses, FIELDS, len(states.total_kw)))
+    fill_stages(bus, states, AT_ONCE, feed, np.ascontiguousarray(stretches_kw), tables)
     return tables

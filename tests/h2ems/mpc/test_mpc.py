@@ -102,12 +102,7 @@ def test_imperfect_forecasts_still_reach_the_window(kind):
     assert departure(kind).unserved_kwh == 0 and departure(kind).soc[-1] >= 0.495
 
 
-RISING = pytest.mark.xfail(
-    strict=True, reason="12 % above: the learnt demand is expected to return to its mean"
-)
-
-
-@pytest.mark.parametrize("kind", ["noisy", pytest.param("causal", marks=RISING)])
+@pytest.mark.parametrize("kind", ["noisy", "causal"])
 def test_imperfect_forecasts_cost_under_a_tenth_more_than_the_plan(kind):
     assert departure(kind).corrected < 1.1 * Bench(ship_problem()).run(Replay()).corrected
 

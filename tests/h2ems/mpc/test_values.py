@@ -11,9 +11,9 @@ from scipy.sparse.csgraph import shortest_path
 from h2ems.baselines.loading import Stacks
 from h2ems.costs import schedule_cost
 from h2ems.mpc import chain
-from h2ems.mpc.bellman import step_back
+from h2ems.mpc.bellman import Branches, step_back
 from h2ems.mpc.plant import Plant
-from h2ems.mpc.stage import BRAKING, COST, GAIN, MISMATCH, stage_tables
+from h2ems.mpc.stage import BOUGHT, BRAKING, COST, GAIN, MISMATCH, NO_FEED, USES, Feed, stage_tables
 from h2ems.mpc.states import States
 
 
@@ -28,7 +28,7 @@ def parts(groups, storage=None, **settings):
 def test_a_stage_costs_what_the_ledger_charges():
     model, bus, states = parts([stack_group(2, 30.0), stack_group(1, 20.0, min_power_kw=3)], battery(2, 100))
     demand_kw = np.random.default_rng(0).uniform(-19, 95, 20)
-    (table,) = stage_tables(bus, states, demand_kw[None])
+    ((table,),) = stage_tables(bus, states, NO_FEED, demand_kw[None])
     for state, total_kw in enumerate(states.total_kw):
         held = (np.tile(each[state], (21, 1)) for each in (states.power_kw, states.on))
         assert table[COST, state] == pytest.approx(
@@ -43,7 +43,8 @@ def test_a_peak_is_met_or_left_whichever_is_cheaper():
     _, bus, states = parts([stack_group(1, 50.0)])
     demand_kw, state = np.array([[0, bus.discharge_kw + 30.0, 0]]), 1  # running, at no power
     dear, cheap = (
-        stage_tables(bus._replace(unserved_per_kj=p), states, demand_kw)[0, MISMATCH] for p in (1.0, 1e-4)
+        stage_tables(bus._replace(unserved_per_kj=p), states, NO_FEED, demand_kw)[0, 0, MISMATCH]
+        for p in (1.0, 1e-4)
     )
     assert dear[state] == pytest.approx(30 * (2 * bus.change_per_kw + bus.peak_per_kj))
     assert (dear[0], cheap[state]) == pytest.approx((30.0, 30e-4))
@@ -62,46 +63,57 @@ def test_one_pass_over_the_moves_is_never_too_cheap_and_nearly_exact(groups):
     assert np.median(chained - states.move) < 1e-3
 
 
-def test_a_step_back_is_bellman_s_equation():
+@pytest.mark.parametrize("supply_kw", [0.0, 45.0])
+def test_a_step_back_is_bellman_s_equation(supply_kw):
     rng = np.random.default_rng(1)
     _, bus, states = parts([stack_group(1, 40.0, 0.01)])
     bus = bus._replace(breach_per_kj=1e-4, wear_per_kj=0.0, wear_per_kw2_s=0.0)
     stretches_kw, source, chance = rng.uniform(0, 60, (3, 30)), np.array([0, 0, 1]), np.array([0.3, 0.7, 1.0])
     onward, energy_kj = rng.dirichlet([1, 1], 3), np.linspace(0, bus.capacity_kj, 9)
     after = rng.uniform(0, 0.1, (2, len(states.total_kw), 9)).astype(np.float32)
-    found, tables = np.empty_like(after), stage_tables(bus, states, stretches_kw)
-    step_back(bus, states, tables, source, chance, onward, after, found)
+    feed = Feed(np.full(20, supply_kw), 2e-5) if supply_kw else NO_FEED
+    found, tables = np.empty_like(after), stage_tables(bus, states, feed, stretches_kw)
+    step_back(bus, states, Branches(tables, source, chance, onward), after, found)
 
-    chosen = np.zeros(after.shape)
-    for branch, state in itertools.product(range(3), range(len(states.total_kw))):
-        path_kj = energy_kj[:, None] + np.cumsum(states.total_kw[state] - stretches_kw[branch])
+    chosen, aims_kw = np.zeros((len(USES), *after.shape)), np.append(-np.inf, USES[1:] * supply_kw)
+    for use, branch, state in itertools.product(range(len(USES)), range(3), range(len(states.total_kw))):
+        net_kw = states.total_kw[state] - stretches_kw[branch]
+        bought_kw = np.clip(aims_kw[use] - net_kw, 0, supply_kw * (np.arange(30) < 20))
+        assert tables[branch, use if supply_kw else 0, BOUGHT, state] == pytest.approx(bought_kw.sum())
+        path_kj = energy_kj[:, None] + np.cumsum(net_kw + bought_kw)
         breach_kj = (-path_kj.min(axis=1)).clip(0) + (path_kj.max(axis=1) - bus.capacity_kj).clip(0)
         rest = np.interp(path_kj[:, -1], energy_kj, onward[branch] @ after[:, state])
-        chosen[source[branch], state] += chance[branch] * (30 * states.per_s[state] + 1e-4 * breach_kj + rest)
-    expected = (states.move[None, :, :, None] + chosen[:, None]).min(axis=2)
+        cost = 30 * states.per_s[state] + 2e-5 * bought_kw.sum() + 1e-4 * breach_kj
+        chosen[use, source[branch], state] += chance[branch] * (cost + rest)
+    expected = (states.move[None, :, :, None] + chosen.min(axis=0)[:, None]).min(axis=2)
     assert found - found[:, :1, :1] == pytest.approx(expected - expected[:, :1, :1], abs=1e-6)
 
 
-def expected_kw(model, level_kw):
-    """The chain's mean demand in the stage after that level."""
-    by_level = np.bincount(model.source, model.chance * (model.mix @ model.stretches_kw.mean(axis=1)))
-    return np.interp(level_kw, model.levels_kw, by_level[:-2])
+def learn(log_kw, mean_kw):
+    past = chain.Past([log_kw], 10, 100.0, chain.Prior(mean_kw, 100.0))
+    return past.levels_kw, past.chain(np.ones(len(past.steps), bool))
+
+
+def expected(levels_kw, model, by_branch, level_kw):
+    """Its mean over the stage after that level."""
+    return np.interp(
+        level_kw, levels_kw, np.bincount(model.source, model.chance * by_branch)[: len(levels_kw)]
+    )
 
 
 @pytest.mark.parametrize("dwell", [10, 600])
 def test_the_chain_learns_whether_a_level_lasts(dwell):
     log_kw = np.random.default_rng(0).choice([20.0, 80.0], 12_000 // dwell).repeat(dwell)
-    model = chain.learn([log_kw], 10, 100.0, chain.Prior(50.0, 50.0))
+    levels_kw, model = learn(log_kw, 50.0)
     assert np.bincount(model.source, model.chance) == pytest.approx(1.0)
     assert model.onward.sum(axis=1) == pytest.approx(1.0)
-    assert expected_kw(model, 80.0) == pytest.approx(50.0 if dwell == 10 else 80.0, abs=7)
+    next_kw = expected(levels_kw, model, model.mix @ model.stretches_kw.mean(axis=1), 80.0)
+    assert next_kw == pytest.approx(50.0 if dwell == 10 else 80.0, abs=7)
 
 
 def test_a_change_that_never_came_grows_less_likely():
     def hazard(steps):
-        model = chain.learn([np.full(steps, 5.0)], 10, 100.0, chain.Prior(5.0, 50.0))
-        return np.interp(
-            5.0, model.levels_kw, np.bincount(model.source, model.chance * model.onward[:, -1])[:-2]
-        )
+        levels_kw, model = learn(np.full(steps, 5.0), 5.0)
+        return expected(levels_kw, model, model.onward[:, -1], 5.0)
 
     assert 0 < hazard(10_000) < hazard(1000) / 4 < hazard(0) / 8
