@@ -18,7 +18,7 @@ from h2ems.forecast import trailing_mean
 LEVEL_STAGES = 3
 LEVELS = 10
 IMAGINED = 18.0  # stages at each level, and in a spell of another duty
-DUTIES = np.array([0.1, 0.4, 0.7])  # of the power for which the plant was laid out
+DUTIES = 3  # other ones, from light to heavy
 QUANTILES = np.array([0.1, 0.5, 0.9])  # of a stage's energy, which divide a level's branches
 MAX_STAGES = 600  # learnt from, and solved ahead, so that a review costs the same however long the mission
 
@@ -77,22 +77,24 @@ class Past:
         imagined_kw = mean_kw + lasting * (levels_kw - mean_kw)
         next_kw = np.append(mix @ after_kw, levels_kw + (imagined_kw - levels_kw) / LEVEL_STAGES)
 
-        # A plant is laid out for some four times its mean demand, whatever ran at the start.
-        duties_kw = DUTIES * min(max(self._prior.design_kw, 4 * mean_kw), self._installed_kw)
-        count, duties = len(levels_kw), len(duties_kw)
+        # They divide evenly what the stacks that ran at the start can give, or a range whose first part holds
+        # the heaviest lasting demand so far.
+        heaviest_kw = mean_kw + lasting * (after_kw.max(initial=mean_kw) - mean_kw)
+        top_kw = min(max(self._prior.design_kw, DUTIES * heaviest_kw), self._installed_kw)
+        count, duties_kw = len(levels_kw), (np.arange(DUTIES) + 0.5) * top_kw / DUTIES
         back = nearness(levels_kw, np.append(after_kw, mean_kw)).mean(axis=0)
-        onward = np.vstack([nearness(levels_kw, next_kw), np.tile(back, (duties, 1))])
+        onward = np.vstack([nearness(levels_kw, next_kw), np.tile(back, (DUTIES, 1))])
         entering, staying = (
-            np.full((count, duties), 1 / IMAGINED / duties),
-            np.eye(duties) * (1 - 1 / IMAGINED),
+            np.full((count, DUTIES), 1 / IMAGINED / DUTIES),
+            np.eye(DUTIES) * (1 - 1 / IMAGINED),
         )
-        other = np.vstack([np.zeros((len(source), duties)), entering, staying])
+        other = np.vstack([np.zeros((len(source), DUTIES)), entering, staying])
         steady_kw = np.append(imagined_kw, duties_kw)[:, None].repeat(stretches_kw.shape[1], axis=1)
         return Chain(
             np.vstack([stretches_kw, steady_kw]),
-            np.append(source, np.arange(count + duties)),
-            np.concatenate([stages / seen[source], IMAGINED / seen, np.ones(duties)]),
-            sparse.csr_array(sparse.block_diag([sparse.csr_array(mix), sparse.eye_array(count + duties)])),
+            np.append(source, np.arange(count + DUTIES)),
+            np.concatenate([stages / seen[source], IMAGINED / seen, np.ones(DUTIES)]),
+            sparse.csr_array(sparse.block_diag([sparse.csr_array(mix), sparse.eye_array(count + DUTIES)])),
             np.hstack([onward * (1 - other.sum(axis=1, keepdims=True)), other]),
         )
 

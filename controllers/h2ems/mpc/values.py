@@ -46,7 +46,7 @@ class ValueFunction:
         learnt = _Learnt(bus, states, supply, past) if past else None
         energy_kj = np.linspace(0, bus.capacity_kj, ENERGIES * (1 if past else chain.LEVELS))
         miss_kj = np.maximum(final_kj[0] - energy_kj, energy_kj - final_kj[1]).clip(0)
-        shape = len(self.levels_kw) + (len(chain.DUTIES) if past else 0), len(states.total_kw), len(energy_kj)
+        shape = len(self.levels_kw) + (chain.DUTIES if past else 0), len(states.total_kw), len(energy_kj)
         after: Values = np.empty(shape, np.float32)
         after[:] = bus.miss_per_kj * miss_kj - bus.energy_per_kj * energy_kj
         self.values: Values = np.empty((min(kept, len(edges)), *shape), np.float32)
