@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from h2ems.arrays import Floats, Ints
 from h2ems.jit import kernel
-from h2ems.mpc.stage import BRAKING, BRAKING_WEAR, COST, GAIN, HIGHEST, LOWEST, MISMATCH, Bus
+from h2ems.mpc.stage import BRAKING, BRAKING_WEAR, COST, GAIN, HIGHEST, LOWEST, MISMATCH, WEAR, Bus, stress_at
 from h2ems.mpc.states import StateTable
 
 Values = NDArray[np.float32]  # the cost to go, by level, state and evenly spaced energy
@@ -44,6 +44,9 @@ def _expect(bus: Bus, branches: Branches, use: int, after: Values, before: Value
     rows, results = after.reshape(levels, -1), before.reshape(-1)
     mixed = np.zeros(count * points, single)
     padded = np.zeros(3 * points + 1, single)  # one state's row, continued so that a shift needs no test
+    stress = np.empty(points, single)
+    for point in range(points):
+        stress[point] = stress_at(bus, point * cell_kj)
     for place in range(len(results)):
         results[place] = 0
     for branch in range(len(source)):
@@ -73,8 +76,8 @@ def _expect(bus: Bus, branches: Branches, use: int, after: Values, before: Value
                 single(dumped - dump),
                 single(points - dumped),
             )
-            cost = single(table[COST, state] + table[MISMATCH, state] - least)
-            spared = single(table[BRAKING_WEAR, state])
+            cost = single(table[COST, state] - table[WEAR, state] + table[MISMATCH, state] - least)
+            wear, spared = single(table[WEAR, state]), single(table[BRAKING_WEAR, state])
             floor = single(-table[LOWEST, state] / cell_kj)
             ceiling = single(points - 1 - table[HIGHEST, state] / cell_kj)
             first += index(source[branch] * count * points)
@@ -83,11 +86,11 @@ def _expect(bus: Bus, branches: Branches, use: int, after: Values, before: Value
                 keeping = low + keep_part * (high - low)
                 low, high = padded[dump + point], padded[dump + point + one]
                 # Braking that lifts the energy off the floor is not there to be dumped.
-                dumping = (
-                    low + dump_part * (high - low) - spared + wall * _most(emptied - _most(cell, floor), nil)
-                )
+                dumping = low + dump_part * (high - low) - spared * stress[point]
+                dumping += wall * _most(emptied - _most(cell, floor), nil)
                 breach = _most(floor - cell, nil) + _most(cell - ceiling, nil)
-                results[first + point] += weight * (cost + _least(keeping, dumping) + wall * breach)
+                own = cost + wear * stress[point] + wall * breach
+                results[first + point] += weight * (own + _least(keeping, dumping))
 
 
 @kernel

@@ -53,6 +53,7 @@ class Planner:
             last = self._edges[self._stages(step)][-1]
             futures_kw = observation.futures(min(self.known_steps, last - step), FUTURES)
             memory["review_range_kj"] = self._range_kj(energy_kj, futures_kw, step)
+            memory["review_stress"] = self._plant.stress(*memory["review_range_kj"].tolist())
             memory.update(review_step=step, review_on=on, review_limit_kw=limit_kw)
             memory.update(
                 review_storage_kw=memory["storage_kw"], review_futures_kw=np.array(futures_kw, dtype=float)
@@ -86,7 +87,7 @@ class Planner:
     def narrowed(self, bus: Bus, memory: Memory) -> tuple[Bus, float]:
         """The bus with the range of energy that the values cover, and the bottom of that range."""
         low_kj, high_kj = memory["review_range_kj"].tolist()
-        return bus._replace(capacity_kj=high_kj - low_kj), low_kj
+        return bus._replace(capacity_kj=high_kj - low_kj, stress=memory["review_stress"]), low_kj
 
     def _range_kj(self, energy_kj: float, futures_kw: Floats, step: int) -> Floats:
         """The SOC range, less what lies further from here and the final window than all the demand left.

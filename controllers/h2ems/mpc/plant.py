@@ -49,6 +49,7 @@ class Plant:
             span_kw=float(storage.max_power_kw),
             wear_per_kj=float(storage.wear_per_s.linear),
             wear_per_kw2_s=float(storage.wear_per_s.square),
+            stress=self.stress(0.0, self.energy_kj(storage.soc_range[1])),
             energy_per_kj=per_kj,
             peak_per_kj=stacks.rated_per_kj,
             change_per_kw=float(stacks.load_change_per_kw.mean()),
@@ -72,6 +73,15 @@ class Plant:
 
     def soc(self, energy_kj: float) -> float:
         return self._storage.soc_range[0] + energy_kj / self.kj_per_soc
+
+    def stress(self, low_kj: float, high_kj: float) -> Floats:
+        """How much more the storage wears than on average, at even steps between these energies."""
+        if (probed := self._storage.response) is None or not (
+            wear := np.sum(probed.wear_per_s, axis=1)
+        ).any():
+            return np.ones(2)
+        socs = np.linspace(self.soc(low_kj), self.soc(high_kj), len(self._powers_kw))
+        return np.interp(socs, probed.soc, wear / wear.mean())
 
     def bus(self, soc: float, discharge_kw: float, charge_kw: float) -> Bus:
         """With the storage's losses at this SOC, and these limits."""

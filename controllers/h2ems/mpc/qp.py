@@ -15,7 +15,7 @@ from h2ems.errors import SolverError
 from h2ems.jit import kernel
 from h2ems.mpc.qp_solvers import QP_SOLVERS, Numbers, Pattern
 from h2ems.mpc.rollout import Horizon, Paths, cost_to_go
-from h2ems.mpc.stage import BRAKING, BRAKING_WEAR, COST, GAIN, HIGHEST, LOWEST, MISMATCH, Bus
+from h2ems.mpc.stage import BRAKING, BRAKING_WEAR, COST, GAIN, HIGHEST, LOWEST, MISMATCH, WEAR, Bus, stress_at
 from h2ems.mpc.states import StateTable
 
 TOLERANCE = 0.01  # of the unit of power or energy: by how much an answer may break a constraint
@@ -185,6 +185,9 @@ def _pose_blocks(
             linear[POWER] += per_change * (1 - share)
             if block:
                 form.linear[future, block - 1, POWER] += per_change * (1 - had)
+                start_kj = paths.energy_kj[future, block - 1]
+                harsher = stress_at(bus, start_kj + unit_kj / 2) - stress_at(bus, start_kj - unit_kj / 2)
+                form.linear[future, block - 1, ENERGY] = table[WEAR, 1] * harsher / money
 
             braking_kj, dumped_kj = table[BRAKING, 1], paths.dumped_kj[future, block]
             low[DUMPED_ROW], high[DUMPED_ROW] = -dumped_kj / unit_kj, max(braking_kj - dumped_kj, 0) / unit_kj

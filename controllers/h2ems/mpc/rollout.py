@@ -21,10 +21,12 @@ from h2ems.mpc.stage import (
     LOWEST,
     MISMATCH,
     USES,
+    WEAR,
     Bus,
     Response,
     feed_of,
     fill_stage,
+    stress_at,
 )
 from h2ems.mpc.states import StateTable
 
@@ -112,9 +114,12 @@ def roll_out(
             start_kj = paths.energy_kj[future, block - 1] if block else energy_kj
             moves = states.move[paths.state[future, block - 1]] if block else move
             for use in range(uses):
-                fill_stage(bus, states, response, feed, use, demand_kw, steps, tables[future, use])
+                table, stress = tables[future, use], stress_at(bus, start_kj)
+                fill_stage(bus, states, response, feed, use, demand_kw, steps, table)
                 for state in range(count):
-                    cost, _ = weigh(bus, horizon, future, block, tables[future, use], state, start_kj)
+                    table[COST, state] += (stress - 1) * table[WEAR, state]
+                    table[BRAKING_WEAR, state] *= stress
+                    cost, _ = weigh(bus, horizon, future, block, table, state, start_kj)
                     costs[future, use, state] = cost + moves[state]
         for future in range(futures):
             best, chosen, used = np.inf, count - 1, 0

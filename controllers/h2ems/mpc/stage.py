@@ -17,7 +17,8 @@ BRAKING_WEAR = 4  # that dumping it would spare
 LOWEST = 5  # the energy's deepest point, if all braking is kept
 HIGHEST = 6  # its highest point, if all is dumped
 BOUGHT = 7  # from the outside supply
-FIELDS = 8
+WEAR = 8  # the storage's part of the cost, as a mean over its SOCs
+FIELDS = 9
 
 # Ways to use a supply: the share of the most charging power that it keeps up. The first only serves peaks.
 USES = np.array([-1.0, 0.0, 1 / 9, 4 / 9, 1.0])
@@ -34,6 +35,7 @@ class Bus(NamedTuple):
     span_kw: float
     wear_per_kj: float
     wear_per_kw2_s: float
+    stress: Floats  # the wear at evenly spaced energies, over its mean
     energy_per_kj: float  # what stored energy is worth at the end
     peak_per_kj: float  # what it costs from stacks at their rating
     change_per_kw: float
@@ -71,6 +73,14 @@ def drawn_kw(bus: Bus, power_kw: float) -> float:
     cell = np.uint64(min(max(int(place), 0), last - 1))
     below = bus.drawn_kw[cell]
     return below + (place - cell) * (bus.drawn_kw[cell + np.uint64(1)] - below)
+
+
+@kernel
+def stress_at(bus: Bus, energy_kj: float) -> float:
+    last = len(bus.stress) - 1
+    place = min(max(energy_kj / bus.capacity_kj, 0.0), 1.0) * last
+    cell = min(int(place), last - 1)
+    return float(bus.stress[cell] + (place - cell) * (bus.stress[cell + 1] - bus.stress[cell]))
 
 
 @kernel
@@ -155,6 +165,7 @@ def fill_stage(
         table[MISMATCH, state] = mismatch + min(meeting, 0.0) + min(easing, 0.0)
         table[GAIN, state], table[BRAKING, state] = gain * step_s, braking * step_s
         table[BRAKING_WEAR, state], table[BOUGHT, state] = spared * step_s, bought * step_s
+        table[WEAR, state] = wear * step_s
         table[LOWEST, state], table[HIGHEST, state] = lowest * step_s, highest * step_s
 
 
