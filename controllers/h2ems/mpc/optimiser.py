@@ -56,7 +56,7 @@ class Optimiser:
         soc = self._filter.update(memory, observation.soc, (step - memory.get("step", step)) * mission.step_s)
         bus = plant.bus(soc, observation.discharge_limit_kw, observation.charge_limit_kw)
         # Changes count from the set points. In the measured power, lag and noise would look like moves.
-        limit_kw, energy_kj = observation.stack_limit_kw, plant.energy_kj(soc)
+        limit_kw, energy_kj = observation.stack_limit_kw, plant.storage.energy_kj(soc)
         on = memory.get("on", observation.stack_on) & self._staging.stacks.usable(limit_kw)
         power_kw = np.minimum(memory.get("power_kw", observation.stack_power_kw), limit_kw) * on
 
@@ -101,7 +101,7 @@ class Optimiser:
             objective=cost,
             prediction={
                 "horizon_s": horizon.edges.item(-1) * mission.step_s,
-                "soc_horizon": plant.soc(bottom_kj + float(paths.energy_kj[:, -1].mean())),
+                "soc_horizon": plant.storage.soc(bottom_kj + float(paths.energy_kj[:, -1].mean())),
             },
         )
 
@@ -113,7 +113,11 @@ class Optimiser:
         steps = round((decision.hold_s or self._mission.settings.hold_s) / self._mission.step_s)
         asked_kw, held_kw = np.asarray(decision.setpoints.get("supply_kw", 0.0)).item(), futures_kw[:, :steps]
         held_kw = held_kw - self._plant.supply_kw(observation.step, held_kw.shape[1], asked_kw)
-        change = self._plant.soc_change(bus, observation, held_kw, power_kw, charge_kw)
+        storage, gain_kj = (
+            self._plant.storage,
+            self._plant.gain_kj(bus, observation, held_kw, power_kw, charge_kw),
+        )
+        change = storage.soc(storage.energy_kj(soc) + gain_kj) - soc
         on = np.array(decision.setpoints["on"], dtype=bool)
         memory.update(power_kw=power_kw, on=on, soc_change=change, step=observation.step)
         decision.prediction = {**decision.prediction, "soc": soc + change}
@@ -138,7 +142,7 @@ class Optimiser:
         ends = step + edges.item(-1) == mission.steps
         low_kj, high_kj = (kj - bottom_kj for kj in plant.final_kj)
         # A path along the top of the window drifts by the model's error, which is not worth a correction.
-        high_kj += SOC_MARGIN / 2 * plant.kj_per_soc * step / mission.steps
+        high_kj += SOC_MARGIN / 2 * mission.model.storage.capacity_kj * step / mission.steps
         supply = plant.supply.limit_kw[step:], plant.supply.price_per_kwh[step:]
         return Horizon(
             futures_kw, edges, plant.notice_steps, values, level, ends, low_kj, high_kj, *supply

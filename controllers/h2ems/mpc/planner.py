@@ -53,7 +53,7 @@ class Planner:
             last = self._edges[self._stages(step)][-1]
             futures_kw = observation.futures(min(self.known_steps, last - step), FUTURES)
             memory["review_range_kj"] = self._range_kj(energy_kj, futures_kw, step)
-            memory["review_stress"] = self._plant.stress(*memory["review_range_kj"].tolist())
+            memory["review_stress"] = self._plant.storage.stress(*memory["review_range_kj"].tolist())
             memory.update(review_step=step, review_on=on, review_limit_kw=limit_kw)
             memory.update(
                 review_storage_kw=memory["storage_kw"], review_futures_kw=np.array(futures_kw, dtype=float)
@@ -95,7 +95,7 @@ class Planner:
         No useful path goes there, and a short mission needs the finer grid.
         """
         mission, plant = self._mission, self._plant
-        whole_kj, reach_kj = plant.energy_kj(mission.model.storage.soc_range[1]), math.inf
+        whole_kj, reach_kj = plant.capacity_kj, math.inf
         if step + futures_kw.shape[1] == mission.steps:
             reach_kj = np.abs(futures_kw).sum(axis=1).max() * mission.step_s + whole_kj / ENERGIES
         ends_kj = min(energy_kj, plant.final_kj[0]) - reach_kj, max(energy_kj, plant.final_kj[1]) + reach_kj

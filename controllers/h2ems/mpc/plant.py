@@ -10,10 +10,11 @@ from h2ems.braking import dumped_kw
 from h2ems.costs import LOST_LOAD, energy_price
 from h2ems.dispatch.holds import longest_hold_steps
 from h2ems.mission import Mission, Observation, Supply
-from h2ems.model import StackGroup, Storage
+from h2ems.model import StackGroup
 from h2ems.mpc.soc_filter import POWER_ERROR
 from h2ems.mpc.stage import Bus, Response
 from h2ems.mpc.states import StateTable
+from h2ems.mpc.storage import StorageCurves
 
 STAGES = 12  # in the time for which the SOC range could stand in for all the stacks
 WHOLE_STAGES = 48  # a short, known mission is cut this finely, and is one horizon
@@ -26,30 +27,28 @@ FIRST = 1e4  # times the hydrogen in its energy: the price of unserved demand, i
 class Plant:
     def __init__(self, mission: Mission, stacks: Stacks) -> None:
         model, storage, step_s = mission.model, mission.model.storage, mission.step_s
-        self._storage, self._stacks, self.kj_per_soc = storage, stacks, storage.capacity_kj
+        self._stacks, self.storage = stacks, StorageCurves(storage)
+        energy_kj = self.storage.energy_kj
+        self.capacity_kj = energy_kj(storage.soc_range[1])
         supply = mission.supply or Supply(np.empty(0), np.empty(0))
         self.supply = Supply(np.array(supply.limit_kw, float), np.array(supply.price_per_kwh, float))
         self._priced = model.unserved_per_kwh is not None
-        self._powers_kw = np.linspace(-1, 1, 41) * storage.max_power_kw
-        self._socs, self._drawn_kw = _drawn_kw(storage, self._powers_kw)
         final_low, final_high = storage.soc_final
         margin = min(SOC_MARGIN, (final_high - final_low) / 2)
-        self.final_kj = self.energy_kj(final_low + margin), self.energy_kj(final_high)
+        self.final_kj = energy_kj(final_low + margin), energy_kj(final_high)
         per_kj = max(energy_price(model), 1e-9)
         start = stacks.per_toggle.sum() if stacks.collective else stacks.per_toggle.max()
-        breach_per_kj = (float(start) + per_kj * self.energy_kj(storage.soc_range[1])) / (
-            SOC_MISS * self.kj_per_soc
-        )
+        breach_per_kj = (float(start) + per_kj * self.capacity_kj) / (SOC_MISS * storage.capacity_kj)
         self._bus = Bus(
             step_s=float(step_s),
-            capacity_kj=self.energy_kj(storage.soc_range[1]),
+            capacity_kj=self.capacity_kj,
             discharge_kw=0.0,
             charge_kw=0.0,
-            drawn_kw=self._drawn_kw[0],
+            drawn_kw=self.storage.powers_kw,
             span_kw=float(storage.max_power_kw),
             wear_per_kj=float(storage.wear_per_s.linear),
             wear_per_kw2_s=float(storage.wear_per_s.square),
-            stress=self.stress(0.0, self.energy_kj(storage.soc_range[1])),
+            stress=self.storage.stress(0.0, self.capacity_kj),
             energy_per_kj=per_kj,
             peak_per_kj=stacks.rated_per_kj,
             change_per_kw=float(stacks.load_change_per_kw.mean()),
@@ -68,27 +67,11 @@ class Plant:
         self._trailing = -np.diff(np.exp(-steps * step_s / max(lag_s, 1e-9))) * lag_s / step_s
         self._elapsed_s = steps[1:] * float(step_s)
 
-    def energy_kj(self, soc: float) -> float:
-        return float((soc - self._storage.soc_range[0]) * self.kj_per_soc)
-
-    def soc(self, energy_kj: float) -> float:
-        return self._storage.soc_range[0] + energy_kj / self.kj_per_soc
-
-    def stress(self, low_kj: float, high_kj: float) -> Floats:
-        """How much more the storage wears than on average, at even steps between these energies."""
-        if (probed := self._storage.response) is None or not (
-            wear := np.sum(probed.wear_per_s, axis=1)
-        ).any():
-            return np.ones(2)
-        socs = np.linspace(self.soc(low_kj), self.soc(high_kj), len(self._powers_kw))
-        return np.interp(socs, probed.soc, wear / wear.mean())
-
     def bus(self, soc: float, discharge_kw: float, charge_kw: float) -> Bus:
         """With the storage's losses at this SOC, and these limits."""
-        place, most_kw = float(np.interp(soc, self._socs, np.arange(len(self._socs)))), self._bus.span_kw
-        below, above = self._drawn_kw[int(place)], self._drawn_kw[math.ceil(place)]
+        most_kw = self._bus.span_kw
         return self._bus._replace(
-            drawn_kw=below + place % 1 * (above - below),
+            drawn_kw=self.storage.drawn_kw(soc),
             discharge_kw=float(min(discharge_kw, most_kw)) * (1 - POWER_ERROR),
             charge_kw=float(min(charge_kw, most_kw)),
         )
@@ -122,7 +105,7 @@ class Plant:
         limit_kw = self.supply.limit_kw[step : step + steps]
         return np.minimum(limit_kw, asked_kw) if len(limit_kw) else 0.0
 
-    def soc_change(
+    def gain_kj(
         self, bus: Bus, observation: Observation, futures_kw: Floats, power_kw: Floats, charge_kw: float
     ) -> float:
         """Expected over these futures, with the stacks told to give `power_kw` and this limit in braking."""
@@ -136,8 +119,8 @@ class Plant:
         if charge_kw < bus.span_kw:
             storage_kw += dumped_kw(futures_kw, total_kw, charge_kw)
         storage_kw = np.minimum(np.maximum(storage_kw, -bus.charge_kw), bus.discharge_kw)
-        drawn_kw = np.interp(storage_kw, self._powers_kw, bus.drawn_kw)
-        return -float(drawn_kw.sum()) / len(futures_kw) * bus.step_s / self.kj_per_soc
+        drawn_kw = np.interp(storage_kw, self.storage.powers_kw, bus.drawn_kw)
+        return -float(drawn_kw.sum()) / len(futures_kw) * bus.step_s
 
     def lasting_limit_kw(self, observation: Observation) -> Floats:
         """Each stack's limit once it is warm. A fault is taken to last."""
@@ -174,11 +157,3 @@ def warmed_kw(stack: StackGroup, observation: Observation, number: int, ahead_s:
     return stack.warm_up.limit_kw(temperature_c + heating_k_per_s * ahead_s).clip(
         limit_kw, stack.rated_power_kw
     )
-
-
-def _drawn_kw(storage: Storage, powers_kw: Floats) -> tuple[Floats, Floats]:
-    """SOCs, and at each the power drawn from the store against these powers at the bus."""
-    if (probed := storage.response) is None:
-        return np.zeros(1), storage.soc_per_s(powers_kw)[None] * -storage.capacity_kj
-    rates = [np.interp(powers_kw, probed.power_kw, row) for row in probed.soc_per_s]
-    return np.array(probed.soc), np.array(rates) * -storage.capacity_kj

@@ -17,7 +17,7 @@ BRAKING_WEAR = 4  # that dumping it would spare
 LOWEST = 5  # the energy's deepest point, if all braking is kept
 HIGHEST = 6  # its highest point, if all is dumped
 BOUGHT = 7  # from the outside supply
-WEAR = 8  # the storage's part of the cost, as a mean over its SOCs
+WEAR = 8  # the storage's part of the cost, by its fitted curve
 FIELDS = 9
 
 # Ways to use a supply: the share of the most charging power that it keeps up. The first only serves peaks.
@@ -35,7 +35,7 @@ class Bus(NamedTuple):
     span_kw: float
     wear_per_kj: float
     wear_per_kw2_s: float
-    stress: Floats  # the wear at evenly spaced energies, over its mean
+    stress: Floats  # the wear at evenly spaced energies, over that of the fitted curve
     energy_per_kj: float  # what stored energy is worth at the end
     peak_per_kj: float  # what it costs from stacks at their rating
     change_per_kw: float
