@@ -8,21 +8,25 @@ from h2ems.arrays import Floats
 from h2ems.curves import Quadratic, Table
 
 
-def fit_quadratic(x: Floats, y: Floats, *, through_origin: bool = False) -> Quadratic:
+def fit_quadratic(
+    x: Floats, y: Floats, *, through_origin: bool = False, relative_to: Floats | None = None
+) -> Quadratic:
     """Least relative error, with no negative coefficient.
 
     Relative, because 10 % more fuel matters as much at low load as at high. A free fit of battery wear
-    can have a negative square term, which would make the MIQP non-convex.
+    can have a negative square term, which would make the MIQP non-convex. Errors are shares of `y`, or
+    else of `relative_to`.
     """
-    x, y = x[y > 0], y[y > 0]
-    best, least = Quadratic(), float(len(y))
+    x, y, size = x[y > 0], y[y > 0], (y if relative_to is None else relative_to)[y > 0]
+    target = y / size
+    best, least = Quadratic(), float(target @ target)
     powers = (1, 2) if through_origin else (0, 1, 2)
     # With three unknowns, trying each set of non-zero ones is an exact non-negative least squares.
-    for chosen in (c for size in range(1, len(powers) + 1) for c in combinations(powers, size) if len(y)):
-        design = x[:, None] ** np.array(chosen) / y[:, None]
+    for chosen in (c for terms in range(1, len(powers) + 1) for c in combinations(powers, terms) if len(y)):
+        design = x[:, None] ** np.array(chosen) / size[:, None]
         scale = np.abs(design).max(axis=0) + np.finfo(float).tiny
-        solution = np.linalg.lstsq(design / scale, np.ones(len(y)))[0] / scale
-        error = float(((design @ solution - 1) ** 2).sum())
+        solution = np.linalg.lstsq(design / scale, target)[0] / scale
+        error = float(((design @ solution - target) ** 2).sum())
         if (solution >= 0).all() and error < least:
             coefficients = np.zeros(3)
             coefficients[list(chosen)] = solution

@@ -99,6 +99,10 @@ class Storage:
     able_kw: float | None = None  # the most that it gave when probed, at its best SOC
     life_margin: float = 1.0  # the cycles that it lasts, over those by which its wear is priced
     calendar_per_h: float = 0.0  # share of life that time uses, which no schedule is charged for
+    # Pairs of a depth, and the wear that a cycle adds by going beyond it, over that of shallow cycles.
+    depth_wear: tuple[tuple[float, float], ...] = ()
+    cycle_depth: float = 0.0  # of the cycles that `wear_per_s` and `response` price
+    temperature_c: float | None = None  # at which it was probed; None is that of the start
 
     @property
     def capacity_kj(self) -> float:

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from plant_rig import Rig
@@ -89,29 +91,47 @@ def test_near_25_degrees_heat_speeds_ageing_by_the_papers_law():
     assert damage(28) / damage(25) == approx(np.exp(exponent), rel=1e-3)
 
 
+def cycled(rig, depth, c_rate):
+    """The damage of one cycle down and up, after another that sets the turning points."""
+    stroke_s = 3600 * depth / c_rate
+    before = rig.step(stroke_s, power_set=1e9).step(stroke_s, power_set=-1e9)["cycle_damage"]
+    return rig.step(stroke_s, power_set=1e9).step(stroke_s, power_set=-1e9)["cycle_damage"] - before
+
+
 # Years to 80 % capacity by blast-lite 1.1.1's Lfp_Gr_SonyMurata3Ah, NMC_Gr_50Ah_B1 and Nmc_Lto_10Ah.
-# Cycling is at 1 C between SOC 0.1 and 0.9, without pause. Rest is at SOC 0.5.
+# The last loses nothing at rest.
 @pytest.mark.parametrize(
-    ("chemistry", "celsius", "cycling", "years"),
+    ("celsius", "full_cycles_a_day", "c_rate", "soc", "depth", "years"),
     [
-        ("lfp", 25, False, 40.3),
-        ("lfp", 45, False, 7.67),
-        ("lfp", 25, True, 2.10),
-        ("lfp", 45, True, 1.62),
-        ("nmc", 25, False, 16.9),
-        ("nmc", 45, False, 5.02),
-        ("nmc", 25, True, 1.24),
-        ("nmc", 45, True, 0.771),
-        ("lto", 25, True, 24.0),
-        ("lto", 45, True, 9.65),
+        (25, 0, 1, 0.5, 0.8, (40.3, 16.9, math.inf)),
+        (45, 0, 1, 0.5, 0.8, (7.67, 5.02, math.inf)),
+        (25, 12, 1, 0.5, 0.8, (2.10, 1.24, 24.0)),
+        (45, 12, 1, 0.5, 0.8, (1.62, 0.771, 9.65)),
+        (25, 2, 1, 0.5, 0.8, (9.91, 6.15, 149)),
+        (45, 2, 1, 0.5, 0.8, (4.97, 2.60, 74.8)),
+        (35, 4, 1, 0.7, 0.4, (3.31, 3.58, 241)),
+        (35, 6, 2, 0.7, 0.1, (3.07, 5.32, 224)),
     ],
 )
-def test_life_is_within_a_quarter_of_blast_lites(chemistry, celsius, cycling, years):
-    rig = held_at(
-        celsius, chemistry, max_discharge_rate=1, max_charge_rate=1, soc_initial=0.5 + 0.4 * cycling
-    )
-    rig.step(2880, power_set=1e9 * cycling).step(2880, power_set=-1e9 * cycling)
-    assert 5760 / 31557600 / (rig["cycle_damage"] + rig["calendar_damage"]) == approx(years, rel=0.25)
+def test_life_is_within_a_quarter_of_blast_lites(celsius, full_cycles_a_day, c_rate, soc, depth, years):
+    for chemistry, expected in zip(("lfp", "nmc", "lto"), years, strict=True):
+        limits = {"max_discharge_rate": c_rate, "max_charge_rate": c_rate}
+        rig = held_at(celsius, chemistry, soc_initial=soc + depth / 2, **limits)
+        a_day = full_cycles_a_day and cycled(rig, depth, c_rate) * full_cycles_a_day / depth
+        a_day += held_at(celsius, chemistry, soc_initial=soc).step(86.4)["calendar_damage"] * 1000
+        found = 1 / 365.25 / a_day
+        assert found == approx(expected, rel=0.25) if expected < math.inf else found > 500
+
+
+@pytest.mark.parametrize("chemistry", ["nmc", "lto"])
+def test_a_cycle_wears_by_its_depth_wherever_it_lies(chemistry):
+    def harm(top, depth):
+        rig = held_at(25, chemistry, soc_initial=top, max_discharge_rate=1, max_charge_rate=1)
+        return cycled(rig, depth, 1) / depth
+
+    assert harm(0.9, 0.1) == approx(harm(0.55, 0.1), rel=1e-3)
+    assert 0.99 * harm(0.9, 0.1) < harm(0.9, 0.2) < harm(0.9, 0.4) < harm(0.9, 0.6) < harm(0.9, 0.8)
+    assert harm(0.9, 0.1) / harm(0.9, 0.8) == approx(record(RECORDS[chemistry])["shallow_share"], rel=0.01)
 
 
 @pytest.mark.parametrize("chemistry", ["lfp", "nmc", "lto"])

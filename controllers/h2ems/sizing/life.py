@@ -34,13 +34,16 @@ class PlantAgeing(NamedTuple):
     top_c_rate: float
     battery_per_s: Floats  # with time, by SOC
     heating: Floats  # by RMS C-rate: what the cells' own heat multiplies each of those two by
+    depth_wear: Floats  # a row for each pair of `Storage.depth_wear`
     stack_per_s: Floats  # by load, up to 1
     load_change: float  # for a change as large as the rating
     lag_s: float
     ramp_per_s: float  # the fastest change of load
 
 
-BY_WOEHLER = PlantAgeing(np.empty((0, 0)), 1.0, np.empty(0), np.empty((0, 0)), np.empty(0), 0.0, 0.0, 1.0)
+BY_WOEHLER = PlantAgeing(
+    np.empty((0, 0)), 1.0, np.empty(0), np.empty((0, 0)), np.empty((0, 0)), np.empty(0), 0.0, 0.0, 1.0
+)
 
 
 @kernel
@@ -66,7 +69,7 @@ def plant_battery_damage(plant: PlantAgeing, soc: Floats, step_s: float) -> floa
         squares += moved * moved
     node, up = _place(math.sqrt(squares / max(len(soc) - 1, 1)) * per_top, plant.heating.shape[0])
     warmer = (1 - up) * plant.heating[node] + up * plant.heating[node + 1]
-    return float(by_cycling * warmer[0] + by_time * step_s * warmer[1])
+    return float(by_cycling * _swing_factor(plant.depth_wear, soc) * warmer[0] + by_time * step_s * warmer[1])
 
 
 @kernel
@@ -112,13 +115,32 @@ def rainflow(history: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def depth_damage(ageing: Ageing, soc: Floats) -> tuple[float, float]:
-    """Life used through depth of discharge, and the greatest depth."""
-    # The cycle repeats, so counting from one highest point to the next leaves no range open.
+def _closed_cycles(soc: Floats) -> tuple[Floats, Floats]:
+    """The duty repeats, so counting from one highest point to the next leaves no range open."""
     peak, closed = soc.argmax(), np.empty(len(soc) + 1)
     for row in range(len(closed)):
         closed[row] = soc[peak + row if peak + row < len(soc) else peak + row - len(soc)]
-    depths, counts = rainflow(closed)
+    return rainflow(closed)
+
+
+@kernel
+def _swing_factor(depth_wear: Floats, soc: Floats) -> float:
+    """The wear of these cycles, over that of shallow ones with the same throughput."""
+    if not len(depth_wear):
+        return 1.0
+    depths, counts = _closed_cycles(soc)
+    moved, added = 0.0, 0.0
+    for number, depth in enumerate(depths):
+        moved += counts[number] * depth
+        for row in range(len(depth_wear)):
+            added += counts[number] * depth_wear[row, 1] * max(depth - depth_wear[row, 0], 0.0)
+    return 1 + added / moved if added else 1.0
+
+
+@kernel
+def depth_damage(ageing: Ageing, soc: Floats) -> tuple[float, float]:
+    """Life used through depth of discharge, and the greatest depth."""
+    depths, counts = _closed_cycles(soc)
     damage, deepest = 0.0, 0.0
     for number, depth in enumerate(depths):
         cycles = ageing.depth_cycles + ageing.depth_slope * 100 * min(depth, ageing.depth_limit)

@@ -30,7 +30,9 @@ record Chemistry "What sets one kind of cell apart. The defaults are those of Ch
   parameter Units.Ratio cycle_life[4] = {5557.343005, 7347.790292, 6342.351098, 1537.882283}
     "Equivalent full cycles that damage counts as a life, at 25 degC, between SOC 0.1 and 0.9, at 0.5, 2, 6 and 10 C";
   parameter Units.Ratio life_margin(min=0.1, max=10) = 1.6 "Cycles that the cell lasts, over those of cycle_life";
-  parameter Units.Ratio shallow_share(min=0, max=1) = 1 "Harm of throughput at SOC 0.5, over its mean in those cycles";
+  parameter Units.Ratio shallow_share(min=0, max=1) = 1 "Harm of throughput in shallow cycles, over that in those";
+  parameter Units.Ratio depth_bands[2] = {0.25, 0.55} "Depths beyond which a swing of SOC does more harm";
+  parameter Units.Ratio depth_harm[2] = {0, 0} "What throughput beyond each adds to shallow_share";
   parameter Units.MolarEnergy rate_energy(min=0, max=1e3, nominal=100) = 370.3
     "Fall of the paper's activation energy for each C";
   parameter Units.Temperature paper_temperature(min=298.15, max=373.15) = 301.15

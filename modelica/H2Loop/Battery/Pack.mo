@@ -53,8 +53,11 @@ protected
     ambient_temperature=ambient_temperature) "Thermal mass of one cell";
   Ageing ageing(
     charge=cell_charge,
+    aged_charge=aged_charge,
     cycle_life=cycle_life,
     shallow_share=shallow_share,
+    depth_bands=depth_bands,
+    depth_harm=depth_harm,
     rate_energy=rate_energy,
     paper_temperature=paper_temperature,
     hot_energy=hot_energy,

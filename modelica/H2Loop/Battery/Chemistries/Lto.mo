@@ -18,16 +18,18 @@ record Lto "Nickel manganese cobalt oxide on lithium titanate: a power cell of 1
     cell_cooling=1.2,
     cycle_life={115000, 113000, 111000, 109000},
     life_margin=1,
-    shallow_share=0.2,
+    shallow_share=0.17,
+    depth_harm={0.15, 2.326},
     rate_energy=0,
     paper_temperature=298.15,
-    hot_energy=37e3,
+    hot_energy=34e3,
     cold_energy=10e3,
-    calendar_life=3.156e9,
-    calendar_energy=40e3,
+    calendar_life=3e11,
+    calendar_energy=95e3,
     calendar_soc_slope=1);
   annotation (Documentation(info="<html>
 <p>From simses 1.3.4: size, specific heat, and the limits of current and voltage. Calibrated to blast-lite's NMC-LTO,
-of 10 Ah: cycle ageing. That model loses no capacity at rest, and 100 years is assumed. So is the rest.</p>
+of 10 Ah: cycle ageing. Its cells hardly aged at rest below 80 degC. So calendar ageing has the activation
+energy of that model's loss term, and an assumed life of 24 years at 80 degC. The rest is assumed.</p>
 </html>"));
 end Lto;

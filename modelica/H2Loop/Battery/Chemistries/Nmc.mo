@@ -17,6 +17,7 @@ record Nmc "Nickel manganese cobalt oxide on graphite: a power cell of 50 Ah"
     cycle_life={7100, 4450, 3190, 2680},
     life_margin=1,
     shallow_share=0.06,
+    depth_harm={0.66, 1.556},
     rate_energy=0,
     paper_temperature=298.15,
     hot_energy=15e3,
@@ -25,7 +26,8 @@ record Nmc "Nickel manganese cobalt oxide on graphite: a power cell of 50 Ah"
     calendar_soc_slope=2.3);
   annotation (Documentation(info="<html>
 <p>From simses 1.3.4: the open-circuit voltage and the lowest voltage of Samsung's 94 Ah cell. Calibrated to
-blast-lite's NMC-Gr B1, of 50 Ah: calendar and cycle ageing, which it has data for up to 1.75 C. The rest is assumed,
+blast-lite's NMC-Gr B1, of 50 Ah: calendar and cycle ageing, which it has data for up to 1.75 C and from a depth
+of 0.8. Below a depth of 0.25, that model's harm goes on falling to nothing, and this one's is held. The rest is assumed,
 with pulse ratings as a hybrid's pack has them.</p>
 </html>"));
 end Nmc;

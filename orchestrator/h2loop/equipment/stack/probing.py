@@ -1,6 +1,8 @@
 """Measures a stack on the bench, and fits its reduced model."""
 
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +18,7 @@ from h2loop.equipment.mounting import Mount
 FITTED_POINTS = 19
 TABLE_LOADS = np.linspace(0.0, 1.0, 101)
 COLD_TEMPERATURES_C = np.arange(-30.0, 81.0, 5.0)
+LIMIT_MISS, FINEST_K = 0.04, 0.05  # of rated power; and the least step of the limit's table
 HEATING_TEMPERATURE_C = 50.0  # warm enough for high power, and below a thermostat's opening
 SETTLED = 1e-5  # of rated power, between two readings
 LONGEST_SETTLING_S = 600.0
@@ -105,15 +108,33 @@ def fit_stack(mount: Mount, group: StackGroup, age_uv: float, tables: bool) -> S
 def _fit_warm_up(mount: Mount, rated_kw: float, age_uv: float) -> WarmUp | None:
     if not all(mount.has(port) for port in ("initial_temperature", "temperature", "power_limit")):
         return None
-    idle = [
-        probe_stack(mount, [0.0], initial_temperature=t, initial_wear=age_uv) for t in COLD_TEMPERATURES_C
-    ]
     loads_kw = np.linspace(0, rated_kw, 11)
     heating = probe_stack(mount, loads_kw, initial_temperature=HEATING_TEMPERATURE_C, initial_wear=age_uv)
     return WarmUp(
-        Table(tuple(float(p.temperature_c[0]) for p in idle), tuple(float(p.limit_kw[0]) for p in idle)),
+        _fit_limit(mount, rated_kw, age_uv),
         fitting.increasing_table(heating.power_kw, heating.heating_k_per_s),
     )
+
+
+def _fit_limit(mount: Mount, rated_kw: float, age_uv: float) -> Table:
+    """With a further point wherever a straight line misses, as at the frost below which none starts."""
+
+    @cache
+    def probed(start_c: float) -> tuple[float, float]:
+        found = probe_stack(mount, [0.0], initial_temperature=start_c, initial_wear=age_uv)
+        return float(found.temperature_c[0]), float(found.limit_kw[0])
+
+    def after(low_c: float, high_c: float) -> list[tuple[float, float]]:
+        (_, low_kw), (_, high_kw), middle_c = probed(low_c), probed(high_c), (low_c + high_c) / 2
+        if min(abs(high_kw - low_kw) / rated_kw / LIMIT_MISS, (high_c - low_c) / FINEST_K) > 1 and (
+            abs(probed(middle_c)[1] - (low_kw + high_kw) / 2) > LIMIT_MISS * rated_kw
+        ):
+            return after(low_c, middle_c) + after(middle_c, high_c)
+        return [probed(high_c)]
+
+    grid_c = COLD_TEMPERATURES_C.tolist()
+    points = [probed(grid_c[0]), *(point for span in pairwise(grid_c) for point in after(*span))]
+    return Table(*zip(*sorted(points), strict=True))
 
 
 def _settle(bench: Bench, rated_kw: float) -> None:

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from h2ems.ageing import Service
+from h2ems.ageing import Service, depth_factor, strokes, swing_factor
+from h2ems.arrays import Floats
 from h2ems.microgrid import model as reduced
 from h2ems.model import Storage
 from h2loop.basics.formatting import duration, figure
@@ -65,6 +66,10 @@ STORAGE = Role(
 )
 
 
+def soc_swings(name: str, result: Result) -> Floats:
+    return np.concatenate([[], *(strokes(span[:, 0]) for span in result.spans([f"{name}/soc"]))])
+
+
 class ReducedStorage(Section):
     soc_per_kwh: Positive | None = None
     """SOC used by each kWh given to the bus. By default, fitted from the FMU."""
@@ -76,6 +81,8 @@ class ReducedStorage(Section):
     """How storage and stacks are fitted. By default, as tables for a supercapacitor or with `loss_kw`."""
     fit_power_kw: Positive | None = None
     """Fits cover this power in both directions. By default, the demand's largest swing from its mean."""
+    cycle_depth: Fraction = 0.0
+    """Wear is priced as in cycles of this depth. From 0.25 on, `nmc` and `lto` wear faster."""
 
     _convex = field_validator("wear_per_s")(require_convex)
 
@@ -173,6 +180,16 @@ class Battery(_Storage):
         low, high = self.soc_final or (self.soc_initial, 1.0)
         return max(low, self.soc_range[0]), min(high, self.soc_range[1])
 
+    @property
+    def depth_wear(self) -> tuple[tuple[float, float], ...]:
+        """As `Storage` holds it, from the chemistry's record and the scenario's `values`."""
+        values: dict[str, Any] = record(RECORDS.get(self.chemistry)) | self.values
+        shallow, bands, harms = (values.get(key, 0) for key in ("shallow_share", "depth_bands", "depth_harm"))
+        try:
+            return tuple((float(band), harm / shallow) for band, harm in zip(bands, harms, strict=True))
+        except (TypeError, ValueError, ZeroDivisionError):  # none are given, or the FMU will refuse them
+            return ()
+
     def mount(self, key: str, ambient_c: float, compiler: Compiler | None) -> Mount:
         return self._mount(key, ambient_c, self.initial_temperature_c, compiler)
 
@@ -208,6 +225,14 @@ class Battery(_Storage):
         signal = f"{name}/calendar_damage"
         by_time = result.final(signal) if signal in result else storage.calendar_per_h * hours
         by_cycling = self._cycling(name, result, storage)[0] / storage.life_margin
+        if storage.depth_wear:  # a life is that of the duty done again and again, and not of its first pass
+            swings = soc_swings(name, result)
+            counted = (
+                swing_factor(storage, swings, repeated=False)
+                if f"{name}/damage" in result
+                else depth_factor(storage, storage.cycle_depth)
+            )
+            by_cycling *= swing_factor(storage, swings, repeated=True) / counted
         return service.battery_damage(by_cycling, by_time) / hours if hours else 0.0
 
     def _cycling(self, name: str, result: Result, storage: Storage) -> tuple[float, float]:

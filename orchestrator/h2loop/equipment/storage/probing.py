@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from h2ems import fitting
+from h2ems.ageing import depth_factor
 from h2ems.arrays import Floats
 from h2ems.model import Storage, StorageMap
 from h2loop.basics.errors import InputError
@@ -13,6 +14,8 @@ from h2loop.equipment.bench import Bench
 from h2loop.equipment.mounting import Mount
 
 PULSE_SOC = 0.001  # a storage is probed with pulses that move its SOC by about this much
+REVERSAL_S = 15.0
+LONGEST_WARMING_S = 7200.0  # in which a heater brings a frozen pack to its thermostat
 
 
 @dataclass(frozen=True)
@@ -46,19 +49,46 @@ def probe_storage(mount: Mount, soc: ArrayLike, power_kw: ArrayLike, **parameter
     return StoragePoints(table[0, :, 0], *table[1:])
 
 
-def fit_storage(mount: Mount, storage: Storage, price: float, range_kw: float, tables: bool) -> Storage:
+def worked_c(mount: Mount, power_kw: float, duration_s: float) -> tuple[float, float]:
+    """A pack's temperature before and after it has given and taken this power by turns."""
+    with Bench(mount, {"power_set": 0.0}) as bench:
+        soc, start_c = bench["soc"], bench["temperature"]
+        while bench.time_s < duration_s:
+            bench.set(power_set=power_kw if bench["soc"] >= soc else -power_kw)
+            bench.step(min(REVERSAL_S, duration_s) if power_kw else duration_s)
+        return start_c, bench["temperature"]
+
+
+def working_temperature_c(mount: Mount, power_kw: float, duration_s: float) -> float | None:
+    """Where heater, cooler and its own losses have brought a pack by the middle of a mission, if it moves."""
+    if not all(mount.has(port) for port in ("climate_power", "temperature", "initial_temperature")):
+        return None
+    start_c, end_c = worked_c(mount, power_kw, min(duration_s / 2, LONGEST_WARMING_S))
+    return round(end_c, 1) if abs(end_c - start_c) > 0.5 else None
+
+
+def as_fitted(storage: Storage) -> dict[str, float]:
+    """The parameters with which to probe it."""
+    return {} if storage.temperature_c is None else {"initial_temperature": storage.temperature_c}
+
+
+def fit_storage(
+    mount: Mount, storage: Storage, price: float, range_kw: float, tables: bool, power_cell: bool
+) -> Storage:
+    """A power cell's wear spans so much that relative errors alone would favour its lowest rates."""
     low, high = storage.soc_range
     # Clear of the ends, where a store that is full or empty refuses power.
     socs = np.linspace(low, high, 15)[1::2] if mount.has("soc_initial") else np.array([(low + high) / 2])
-    near = probe_storage(mount, socs, range_kw * np.linspace(-1, 1, 20))
+    near = probe_storage(mount, socs, range_kw * np.linspace(-1, 1, 20), **as_fitted(storage))
     if (near.power_kw * near.soc_per_s).sum() >= 0 or (near.power_kw[:, -1] <= 0).all():
         raise InputError(
             f"{mount.key}: asked to discharge, the FMU does not give power and lose SOC. "
             "Check the signs in `ports`."
         )
     powers_kw = storage.max_power_kw * np.linspace(-1, 1, 41)
-    whole = probe_storage(mount, socs, powers_kw)
-    wear_per_s = np.nan_to_num(whole.damage_per_s) * price
+    whole = probe_storage(mount, socs, powers_kw, **as_fitted(storage))
+    price *= depth_factor(storage, storage.cycle_depth)
+    near_per_s, wear_per_s = (np.nan_to_num(points.damage_per_s) * price for points in (near, whole))
     rows = [
         (_beyond(powers_kw, delivered, rate), _beyond(powers_kw, delivered, wear))
         for delivered, rate, wear in zip(whole.power_kw, whole.soc_per_s, wear_per_s, strict=True)
@@ -66,10 +96,13 @@ def fit_storage(mount: Mount, storage: Storage, price: float, range_kw: float, t
     storage = replace(
         storage,
         wear_per_s=fitting.fit_quadratic(
-            np.abs(near.power_kw), np.nan_to_num(near.damage_per_s) * price, through_origin=True
+            np.abs(near.power_kw),
+            near_per_s,
+            through_origin=True,
+            relative_to=np.sqrt(near_per_s) if power_cell else None,
         ),
         response=StorageMap(tuple(whole.soc.tolist()), tuple(powers_kw.tolist()), *zip(*rows, strict=True)),
-        able_kw=float(whole.power_kw.max()),
+        able_kw=float(probe_storage(mount, socs, powers_kw[-1:]).power_kw.max()),
         life_margin=_life_margin(mount),
         calendar_per_h=3600 * float(np.nan_to_num(near.calendar_per_s).mean()),
     )

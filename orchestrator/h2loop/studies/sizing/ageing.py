@@ -11,12 +11,12 @@ from h2loop.equipment.base import Mounts
 from h2loop.equipment.bench import Bench
 from h2loop.equipment.mounting import Mount
 from h2loop.equipment.stack.probing import probe_stack
-from h2loop.equipment.storage.probing import probe_storage
+from h2loop.equipment.storage.probing import probe_storage, worked_c
 
 LOADS = np.linspace(0, 1, 1001)
 SOCS = np.linspace(0, 1, 11)
 RATES, HEATING_RATES = 17, 9
-HEATING_S, REVERSAL_S = 900.0, 15.0  # about as long as a drive cycle takes to warm a pack
+HEATING_S = 900.0  # about as long as a drive cycle takes to warm a pack
 
 
 def plant_ageing(model: HybridModel, mounts: Mounts, service: Service) -> PlantAgeing:
@@ -40,6 +40,7 @@ def plant_ageing(model: HybridModel, mounts: Mounts, service: Service) -> PlantA
         top_c_rate,
         np.array([service.battery_damage(0.0, per_s) for per_s in by_time]),
         heating,
+        np.array(model.storage.depth_wear, dtype=float).reshape(-1, 2),
         stack_uv_per_h / 3600 / wear.end_of_life_uv,
         wear.load_change_uv_per_cell_kw * stack.rated_power_kw / stack.cells / wear.end_of_life_uv,
         float(stack.lag_s),
@@ -69,13 +70,8 @@ def _heating(mount: Mount, power_kw: float) -> Floats:
     """How much faster a pack ages, by cycling and by time, once this power to and fro has warmed it."""
     if not (mount.has("temperature") and mount.has("initial_temperature")):
         return np.ones(2)
-    with Bench(mount, {"power_set": 0.0}) as bench:
-        soc, temperatures_c = bench["soc"], [bench["temperature"]]
-        while bench.time_s < HEATING_S:
-            bench.set(power_set=power_kw if bench["soc"] >= soc else -power_kw)
-            bench.step(REVERSAL_S)
-        temperatures_c.append(bench["temperature"])
-    gentle_kw = [0.5 * mount.parameters["capacity"]]
+    temperatures_c = worked_c(mount, power_kw, HEATING_S)
+    soc, gentle_kw = mount.parameters["soc_initial"], [0.5 * mount.parameters["capacity"]]
     before, after = (probe_storage(mount, [soc], gentle_kw, initial_temperature=t) for t in temperatures_c)
     ratios = [after.damage_per_s / before.damage_per_s, after.calendar_per_s / before.calendar_per_s]
     return np.nan_to_num(np.ravel(ratios), nan=1.0)

@@ -14,7 +14,7 @@ from h2loop.equipment.curves import loss_curve
 from h2loop.equipment.mounting import catalogued
 from h2loop.equipment.stack.probing import fit_stack
 from h2loop.equipment.storage import Battery
-from h2loop.equipment.storage.probing import fit_storage
+from h2loop.equipment.storage.probing import fit_storage, working_temperature_c
 from h2loop.systems.hybrid.schema import HybridScenario
 
 log = logging.getLogger(__name__)
@@ -43,10 +43,23 @@ def reduced_model(
             group = replace(fitted, count=group.count)
         groups.append(replace(group, hydrogen_g_per_s=given) if given else group)
 
-    storage = Storage(1 / battery.energy_kwh, battery.max_power_kw, battery.soc_range, battery.final_window)
+    storage = Storage(
+        1 / battery.energy_kwh,
+        battery.max_power_kw,
+        battery.soc_range,
+        battery.final_window,
+        depth_wear=battery.depth_wear,
+        cycle_depth=reduced.cycle_depth,
+    )
     if with_plant or not (loss or (reduced.soc_per_kwh and reduced.wear_per_s)):
         price, range_kw = battery.price_per_kwh * battery.energy_kwh, fitted_power_kw(battery, demand_kw)
-        storage = cached_fit(fit_storage, mounts["battery"], storage, price, range_kw, tables)
+        power_cell = battery.chemistry != "lfp"  # the papers' cell keeps the fit that their results rest on
+        usual_kw = min(float(demand_kw.std()), range_kw) if power_cell else 0.0
+        duration_s = len(demand_kw) * scenario.time.step_s
+        storage = replace(
+            storage, temperature_c=working_temperature_c(mounts["battery"], usual_kw, duration_s)
+        )
+        storage = cached_fit(fit_storage, mounts["battery"], storage, price, range_kw, tables, power_cell)
         if price and not (mounts["battery"].has("damage") or reduced.wear_per_s):
             log.warning(
                 "The storage's wear is not counted: map its 'damage' port, or give reduced.wear_per_s."

@@ -98,6 +98,37 @@ def test_a_cold_stack(scenario):
     assert 40 < found["hydrogen_vs_temperature"].valid_range.low < 60
 
 
+def test_a_heavy_duty_stack_passes_with_its_frost_limit_and_its_fan(scenario):
+    assert not failed(validate(scenario, settings={"stacks.0.technology": "heavy-duty"}))
+
+
+def test_the_curve_follows_a_cars_small_pack_at_the_heat_of_its_work():
+    found = validate("sedan", controller="rules")
+    assert not failed(found) & {"battery_wear_vs_c_rate", "run_battery_wear"}
+
+
+def test_the_top_of_a_cars_curve_fails_only_a_run_that_goes_there(scenario):
+    car = {"stacks.0.technology": "car"}
+    write_demand(scenario.with_name("demand.csv"), np.full(60, 50.0))
+    assert validate(scenario, settings=car | schedule(scenario, 25, 25, 0))["hydrogen_vs_power"].passed
+    assert not validate(scenario, settings=car | schedule(scenario, 50, 0, 0))["hydrogen_vs_power"].passed
+
+
+def test_deep_cycles_fail_until_the_depth_that_is_advised_is_set(scenario):
+    write_demand(scenario.with_name("demand.csv"), np.full(60, 40.0))
+    pack = {"chemistry": "nmc", "energy_kwh": 1, "max_power_kw": 15, "price_per_kwh": 500}
+    settings = {f"battery.{key}": value for key, value in pack.items()} | {"battery.values.cell_mass": 100}
+    settings |= schedule(scenario, 26, 26, 0) | {
+        "battery.soc_initial": 0.3,
+        "battery.reduced.fit_power_kw": 15,
+    }
+    check = validate(scenario, settings=settings)["run_battery_wear"]
+    assert not check.passed
+    depth = float(check.advice.rpartition("cycle_depth = ")[2].rstrip("."))
+    found = validate(scenario, settings=settings | {"battery.reduced.cycle_depth": depth})
+    assert not failed(found) & {"run_battery_wear", "battery_wear_vs_c_rate"}
+
+
 def test_an_aged_stack_fails_until_it_is_fitted_at_its_age(scenario):
     aged = {"stacks.0.initial_wear_uv": 60_000}
     found = validate(scenario, settings=aged | {"stacks.0.reduced.wear_uv": 0})

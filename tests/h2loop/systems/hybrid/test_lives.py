@@ -1,10 +1,14 @@
 """Projected lives, and the modern plant as a scenario chooses it."""
 
+import numpy as np
 import pytest
 from pytest import approx
 
 import h2loop
+from h2ems.ageing import depth_factor, strokes, swing_factor
 from h2ems.controllers.rules import Rules
+from h2ems.model import Storage
+from h2ems.sizing.life import rainflow
 
 
 class Steady:
@@ -55,6 +59,33 @@ def test_an_unused_battery_lasts_its_calendar_life_and_costs_nothing(run):
     summary = run(Steady(40), stack__initially_on=1, stack__initial_power_kw=40).summary
     assert summary["battery_life_h"] == approx(38.5 * 16 * 340, rel=0.01)
     assert summary["cost"]["battery_wear"] == approx(0, abs=1e-6)
+
+
+def test_deep_cycles_give_the_same_life_from_one_pass_as_from_several(run):
+    small = {"battery__chemistry": "nmc", "battery__energy_kwh": 10, "stack__initially_on": 1}
+    one, four = (run(Steady(55, 25, every_s=900), 1800 * n, **small) for n in (1, 4))
+    assert four.final("battery/damage") < 3 * one.final("battery/damage")  # the first pass starts mid-band
+    assert one.summary["battery_life_h"] == approx(four.summary["battery_life_h"], rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_bands_with_backlash_count_rainflow_cycles(seed):
+    storage = Storage(1, 1, (0, 1), (0, 1), depth_wear=((0.1, 3.0), (0.4, 20.0)))
+    soc = np.cumsum(np.random.default_rng(seed).normal(0, 0.05, 400))
+    soc = np.roll(soc, -soc.argmax())
+    depths, counts = rainflow.py_func(np.append(soc, soc[0]))
+    expected = np.average([depth_factor(storage, depth) for depth in depths], weights=depths * counts)
+    soc = np.roll(soc, 123)
+    assert swing_factor(storage, strokes(np.append(soc, soc[0])), repeated=True) == approx(expected)
+
+
+def test_frost_does_not_spare_a_working_lto_pack(run):
+    def life_h(celsius):
+        pack = {"battery__chemistry": "lto", "battery__energy_kwh": 20, "stack__initially_on": 1}
+        result = run(Steady(60, 20, every_s=60), 7200, ambient_temperature_c=celsius, **pack)
+        return result.summary["battery_life_h"]
+
+    assert life_h(-10) < life_h(25) > life_h(40)
 
 
 def test_the_ledger_charges_the_wear_that_a_modern_stack_counted(run):

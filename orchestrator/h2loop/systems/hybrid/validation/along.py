@@ -4,13 +4,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from h2ems.arrays import Floats
+from h2ems.arrays import Bools, Floats
 from h2loop.systems.checks import Axis, Check, Samples, Skipped, full_scale, short
 from h2loop.systems.hybrid.validation.case import Case, accumulated, at_end, blame, marks
 from h2loop.systems.hybrid.validation.storage_maps import FREE, NO_DAMAGE
 
 DRIFT_STARTS = 200  # horizons that are tried, spread over the run
 DRAIN_MAPS = ("current_vs_power", "loss_vs_power")
+STEADY_ADVICE = (
+    "The model has one rate for the wear of running, where the stack's grows with heat, and with the high "
+    "cell voltage of low load. Allow for that, or keep it from low load with min_power_kw."
+)
 HYDROGEN_MAPS = ("hydrogen_vs_power", "hydrogen_vs_temperature")
 
 
@@ -102,12 +106,14 @@ class _Run:
         if case.scenario.battery.reduced.wear_per_s:
             advice = "battery.reduced.wear_per_s does not describe this FMU. Remove it, to have it fitted."
         else:
-            advice = (
+            advice = case.depth_advice or (
                 "The wear curve was fitted at other powers or temperatures than the run's. Set "
                 f"battery.reduced.fit_power_kw nearer its {short(np.abs(self.storage_kw).max(), 'kW')}."
             )
         advice = blame(self.failed, "battery_wear_vs_c_rate") or advice
-        return self._total(name, "Storage wear", "cost", predicted, actual, advice)
+        # A deep cycle does its harm at the end of each swing, where the curve spreads it over all.
+        judged = at_end(np.arange(len(actual))) if case.model.storage.depth_wear else None
+        return self._total(name, "Storage wear", "cost", predicted, actual, advice, judged)
 
     def stack_wear(self, bill: float) -> Check | Skipped:
         """Against the bill, since a steady run has next to no wear, and any share of that means little."""
@@ -126,6 +132,8 @@ class _Run:
             "The FMU wears at other rates than the controller and the ledger charge. Check the wear rates "
             "in the stacks' `values`, and their `cells` and `start_stop_uv`."
         )
+        if any(group.wear.steady_uv_per_h for group in self.case.model.groups):
+            advice = STEADY_ADVICE
         samples = Samples("Stack wear", "cost", self._time(rows), predicted, actual, bill, at_end(rows))
         return self.case.compare(name, "run", "Stack wear", samples, "of the bill", advice)
 
@@ -144,8 +152,15 @@ class _Run:
         )
 
     def _total(
-        self, name: str, title: str, unit: str, predicted: Floats, actual: Floats, advice: str
+        self,
+        name: str,
+        title: str,
+        unit: str,
+        predicted: Floats,
+        actual: Floats,
+        advice: str,
+        judged: Bools | None = None,
     ) -> Check:
         actual = actual - actual[0]
-        samples = Samples(title, unit, self._time(), predicted, actual, full_scale(actual, predicted))
+        samples = Samples(title, unit, self._time(), predicted, actual, full_scale(actual, predicted), judged)
         return self.case.compare(name, "run", title, samples, "of the total", advice)

@@ -9,12 +9,14 @@ from itertools import pairwise
 import numpy as np
 from scipy.signal import lfilter
 
+from h2ems.ageing import depth_factor, swing_factor
 from h2ems.arrays import Bools, Floats, Ints
 from h2ems.costs import stack_wear_cost, standby_per_s
 from h2ems.curves import Table
 from h2ems.model import HybridModel, StackGroup
 from h2loop.equipment.base import Mounts
 from h2loop.equipment.stack import stack_names
+from h2loop.equipment.storage import soc_swings
 from h2loop.results.result import Result
 from h2loop.scenario.base import Section
 from h2loop.systems.checks import Check, Group, Samples, compare
@@ -87,6 +89,26 @@ class Case:
         usual_kw = np.quantile(np.abs(self.run["battery/power"][1:]), WORKING_TIME, method="higher")
         most_kw = self.model.storage.max_power_kw
         return min(max(float(usual_kw), 0.1 * most_kw), most_kw)
+
+    @cached_property
+    def depth_advice(self) -> str:
+        """What to do, if the depth of the run's cycles accounts for half the tolerance on their wear."""
+        storage = self.model.storage
+        swings = soc_swings("battery", self.run)
+        found, priced = (
+            swing_factor(storage, swings, repeated=False),
+            depth_factor(storage, storage.cycle_depth),
+        )
+        if abs(priced / found - 1) < self.tolerance("run_battery_wear") / 2:
+            return ""
+        depth = min(
+            (n / 100 for n in range(100, -1, -1)), key=lambda d: abs(depth_factor(storage, d) - found)
+        )
+        return (
+            f"Deep cycles wear these cells faster, and a curve of power cannot see depth. This run's do "
+            f"{found / priced:.2g} times the harm of those that it prices. "
+            f"Set battery.reduced.cycle_depth = {depth:g}."
+        )
 
     @property
     def storage_price(self) -> float:

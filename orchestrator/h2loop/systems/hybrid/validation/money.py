@@ -8,7 +8,7 @@ from h2ems.costs import Cost, soc_value, stack_wear_cost, standby_per_s
 from h2loop.results.result import Result
 from h2loop.systems.checks import Check, short
 from h2loop.systems.examination import CostTerm
-from h2loop.systems.hybrid.validation.along import DRAIN_MAPS, HYDROGEN_MAPS
+from h2loop.systems.hybrid.validation.along import DRAIN_MAPS, HYDROGEN_MAPS, STEADY_ADVICE
 from h2loop.systems.hybrid.validation.case import Case, blame
 
 _THRESHOLDS = (
@@ -31,7 +31,7 @@ _CAUSES = {  # the maps that would explain a gap, and what does if they all hold
         (),
         "A trip stops a stack that was told to run. And the model takes a stack with standby never to stop.",
     ),
-    "stack_steady": ((), "The model has one rate, where the stack's grows with heat and cell voltage."),
+    "stack_steady": ((), STEADY_ADVICE),
     "stored_energy": (
         DRAIN_MAPS,
         "The storage loses what its curve leaves out, and makes up for stacks that fall short. "
@@ -62,6 +62,8 @@ def terms(case: Case, source: Result, failed: Sequence[Check]) -> list[CostTerm]
     predicted = cost.terms() | {"stored_energy": -value * model.storage.soc_per_s(storage_kw).sum() * step_s}
     actual = summary["cost"] | {"stored_energy": value * (summary["soc_initial"] - summary["soc_final"])}
     advice = {name: blame(failed, *maps) or cause for name, (maps, cause) in _CAUSES.items()}
+    if case.depth_advice and not blame(failed, "battery_wear_vs_c_rate"):
+        advice["battery_wear"] = case.depth_advice
     planned_kwh, dumped_kwh = source.summary["dumped_kwh"], summary["dumped_kwh"]
     gap_kwh = abs(predicted["stored_energy"] - actual["stored_energy"]) / value / model.storage.soc_per_kwh
     if abs(planned_kwh - dumped_kwh) > gap_kwh / 2:

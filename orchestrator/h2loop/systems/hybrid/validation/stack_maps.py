@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from h2ems.arrays import Floats
+from h2ems.arrays import Bools, Floats, Ints
 from h2ems.curves import Table
 from h2ems.fitting import fit_quadratic
 from h2ems.model import WarmUp
 from h2loop.equipment.bench import Bench
 from h2loop.equipment.stack.probing import probe_stack
-from h2loop.systems.checks import Axis, Check, Samples, Skipped, short, unseen
-from h2loop.systems.hybrid.validation.case import Case, fitted_range_kw, given
+from h2loop.systems.checks import Axis, Check, Samples, Skipped, percent, short, unseen
+from h2loop.systems.hybrid.validation.case import WORKING_TIME, Case, StackRun, fitted_range_kw, given
 
 COLD_C = 5.0  # maps reach down to here, or to the coldest of the run
 WARM = 0.99  # of its highest limit: a stack that can give this much is warm
@@ -58,7 +58,8 @@ class _Group:
         low_kw, high_kw = fitted_range_kw(self.stack)
         low_kw = min(max(low_kw, self.stack.min_power_kw), high_kw)
         asked_kw = np.append(unseen(0, low_kw, 4) if low_kw else [], unseen(low_kw, high_kw, 24))
-        points, judged = probe_stack(self.mount, asked_kw), asked_kw >= low_kw
+        top_kw = max(self._most_kw, self.stack.high_kw, asked_kw[asked_kw >= low_kw][0])
+        points, judged = probe_stack(self.mount, asked_kw), (asked_kw >= low_kw) & (asked_kw <= top_kw)
         power_kw, flow = points.power_kw, points.hydrogen_g_per_s
         samples = Samples(
             "Hydrogen flow",
@@ -79,6 +80,11 @@ class _Group:
                 f"holds, with {self.key}.min_power_kw and rated_power_kw."
             )
         note = "A warm stack, at the age that the scenario gives it."
+        if top_kw < asked_kw[-1]:
+            missed = np.abs(samples.error[asked_kw > top_kw]).max()
+            note += (
+                f" The run stays below {short(top_kw, 'kW')}. Above, it misses by up to {percent(missed)}."
+            )
         return self._compare(
             "hydrogen_vs_power", "Hydrogen against power", samples, "of the flow", advice, note
         )
@@ -92,24 +98,29 @@ class _Group:
             f"{short(stacks.initial_wear_uv, 'µV')}. Remove {self.key}.reduced.wear_uv, to fit it at its age."
         )
 
+    def _running(self) -> Iterator[StackRun]:
+        return (stack for stack in self.case.stacks() if stack.group == self.number and stack.on.any())
+
     @cached_property
-    def _duty(self) -> tuple[float, float, float] | None:
-        """The lowest and highest temperature and the most power of this group's running stacks."""
-        seen_c, most_kw = [], 0.0
-        for stack in self.case.stacks():
-            if stack.group == self.number and stack.on.any():
-                temperature_c = self.case.run[f"{stack.name}/temperature"][stack.on]
-                seen_c += [temperature_c.min(), temperature_c.max()]
-                most_kw = max(most_kw, stack.power_kw.max())
-        return (min(seen_c), max(seen_c), most_kw) if seen_c else None
+    def _most_kw(self) -> float:
+        return max((float(stack.power_kw.max()) for stack in self._running()), default=0.0)
+
+    @cached_property
+    def _duty(self) -> tuple[float, float] | None:
+        """The lowest and highest temperature of this group's running stacks."""
+        seen_c = []
+        for stack in self._running():
+            temperature_c = self.case.run[f"{stack.name}/temperature"][stack.on]
+            seen_c += [temperature_c.min(), temperature_c.max()]
+        return (min(seen_c), max(seen_c)) if seen_c else None
 
     def _temperature(self) -> Check | Skipped:
         """The FMU against itself when warm, so that a poor curve is not mistaken for a cold stack."""
         name = "hydrogen_vs_temperature"
         if not self._duty:
             return Skipped(name + self.suffix, "No stack of this group ran.")
-        coldest_c, hottest_c, most_kw = self._duty
-        loads_kw = unseen(0.1 * self.stack.rated_power_kw, max(most_kw, self.stack.high_kw), 4)
+        coldest_c, hottest_c = self._duty
+        loads_kw = unseen(0.1 * self.stack.rated_power_kw, max(self._most_kw, self.stack.high_kw), 4)
         warm = probe_stack(self.mount, loads_kw)
         reach_c = min(COLD_C, coldest_c), max(warm.temperature_c[0], hottest_c)
         levels_c = np.union1d(unseen(*reach_c, 10), [coldest_c, hottest_c])
@@ -117,7 +128,7 @@ class _Group:
         flow = np.array([points.hydrogen_g_per_s for points in probed])
         reached = np.abs([points.power_kw / warm.power_kw - 1 for points in probed]) < 0.002
         level, load = np.nonzero(reached)  # a cold stack cannot give every power
-        judged = (levels_c[level] >= coldest_c) & (levels_c[level] <= hottest_c)
+        judged = self._usual(levels_c, loads_kw, reached)[reached]
         if not judged.any():
             return Skipped(name + self.suffix, "The stack is too cold to give any of the powers asked for.")
         samples = Samples(
@@ -133,10 +144,27 @@ class _Group:
         span = f"{short(coldest_c)} to {short(hottest_c, 'degC')}"
         advice = (
             f"The hydrogen curve is that of a stack at {short(warm.temperature_c[0], 'degC')}, and this one "
-            f"ran at {span}. Warm it first ({self.key}.initial_temperature_c), or allow for the extra fuel."
+            f"ran at {span}. "
+        ) + (
+            f"Warm it first ({self.key}.initial_temperature_c), or allow for the extra fuel."
+            if levels_c[level][(np.abs(samples.error) * judged).argmax()] < warm.temperature_c[0]
+            else "Its fan draws power when it is hot. Allow for the extra fuel."
         )
-        note = f"The model has no temperature term. It is judged over what the run saw: {span}."
+        note = f"The model has no temperature term. It is judged where the run spent its time, within {span}."
         return self._compare(name, "Hydrogen against temperature", samples, "of the flow", advice, note)
+
+    def _usual(self, levels_c: Floats, loads_kw: Floats, possible: Bools) -> Bools:
+        """The fewest pairs of a temperature and a load that cover all but rare spells of running."""
+        steps = np.zeros(possible.shape)
+        for stack in self._running():
+            temperature_c = self.case.run[f"{stack.name}/temperature"][stack.on]
+            np.add.at(
+                steps, (_nearest(levels_c, temperature_c), _nearest(loads_kw, stack.power_kw[stack.on])), 1
+            )
+        steps *= possible
+        ranked = np.sort(steps, axis=None)[::-1]
+        least = ranked[np.searchsorted(ranked.cumsum(), WORKING_TIME * ranked.sum())]
+        return np.asarray(steps >= max(least, 1))
 
     def _power_limit(self, warm_up: WarmUp) -> Check:
         levels_c = unseen(warm_up.limit_kw.x[0], warm_up.limit_kw.x[-1], 30)
@@ -184,6 +212,10 @@ class _Group:
             f"From {short(start_c, 'degC')}, asked for {short(asked_kw, 'kW')}. The model is never corrected."
         )
         return self._compare("warm_up", "Power limit while warming", samples, "of rated power", advice, note)
+
+
+def _nearest(grid: Floats, values: Floats) -> Ints:
+    return np.searchsorted((grid[1:] + grid[:-1]) / 2, values)
 
 
 def _own_size(flow: Floats) -> Floats:

@@ -5,10 +5,11 @@ from dataclasses import astuple
 
 import numpy as np
 
+from h2ems.ageing import depth_factor
 from h2ems.arrays import Floats
 from h2ems.fitting import fit_quadratic, fit_slope
 from h2ems.model import StorageMap
-from h2loop.equipment.storage.probing import probe_storage
+from h2loop.equipment.storage.probing import as_fitted, probe_storage
 from h2loop.systems.checks import Axis, Check, Samples, Skipped, full_scale, percent, short, unseen
 from h2loop.systems.hybrid.validation.case import Case, given
 
@@ -31,15 +32,19 @@ class _Storage:
         beyond_kw = unseen(working_kw, most_kw, 10) if working_kw < most_kw else np.empty(0)
         asked_kw = np.concatenate([-beyond_kw[::-1], unseen(-working_kw, working_kw, 20), beyond_kw])
         socs = unseen(*self.storage.soc_range, 4)
-        points = probe_storage(mount, socs if mount.has("soc_initial") else socs[:1], asked_kw)
+        socs = socs if mount.has("soc_initial") else socs[:1]
+        points = probe_storage(mount, socs, asked_kw, **as_fitted(self.storage))
         self.soc = Axis("SOC", "1", np.repeat(points.soc, len(asked_kw)))
         self.judged = np.tile(np.abs(asked_kw) <= working_kw, len(points.soc))
         self.power_kw, self.soc_per_s = points.power_kw.ravel(), points.soc_per_s.ravel()
-        self.wear_per_s = points.damage_per_s.ravel() * case.storage_price
+        price = case.storage_price * depth_factor(self.storage, self.storage.cycle_depth)
+        self.wear_per_s = points.damage_per_s.ravel() * price
 
     def without_soc(self) -> Check:
         judged = self.judged
-        if keys := given(self.case.scenario.battery.reduced, "wear_per_s", "fit_power_kw", "form"):
+        if keys := given(
+            self.case.scenario.battery.reduced, "wear_per_s", "fit_power_kw", "form", "cycle_depth"
+        ):
             advice = f"battery.reduced.{keys[0]} does not describe this FMU. Remove it, to have it fitted."
             if self.what == "current":
                 best = -3600 * fit_slope(self.power_kw[judged], self.soc_per_s[judged])
