@@ -57,6 +57,11 @@ def wear_prices(stack: StackGroup) -> WearPrices:
     )
 
 
+def per_full_start(stack: StackGroup) -> float:
+    """The wear of a start from shutdown, in money. With standby, `per_toggle` is only that of waking."""
+    return _per_uv(stack) * stack.wear.full_stop_uv
+
+
 def steady_per_s(stack: StackGroup) -> float:
     """The wear of running at all, in money."""
     return _per_uv(stack) * stack.wear.steady_uv_per_h / 3600

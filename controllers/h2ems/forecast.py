@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from h2ems.arrays import Floats
 from h2ems.mission import Foresight
@@ -122,26 +123,18 @@ class History(Forecast):
     def futures(self, step: int, steps: int, count: int) -> Floats:
         if not (steps := self._left(step, steps)):
             return np.empty((1, 0))
-        means_kw, now = self._means_kw, self._first + step
+        from h2ems import analogues  # with numba, which a controller that asks for no futures need not load
+
+        now = self._first + step
         oldest = 0 if self._first else max(now - SEARCHED_STEPS, 0)
         candidates = now + 1 - oldest - min(steps, (now + 1 - oldest) // 2)
         # Moments side by side have the same future, so each run of them puts forward only its best.
         run = min(max(candidates // (2 * count), 1), LIKENESS_STEPS.item(-2))
-        apart_kw = (
-            self._coarse_kw[:, oldest : oldest + candidates // run * run] - self._coarse_kw[:, now, None]
+        moments, unlike = analogues.likest(self._coarse_kw, oldest, candidates // run, run, now)
+        moments = moments[unlike.argsort(kind="stable")[:count]]
+        return analogues.courses_kw(
+            self._means_kw, LIKENESS_STEPS, self._peak_kw, moments, oldest, now, steps
         )
-        unlike = np.einsum("ij,ij->j", apart_kw, apart_kw).reshape(-1, run)
-        best = unlike.argmin(axis=1)
-        runs = np.argsort(unlike[np.arange(len(best)), best], kind="stable")[:count]
-        moments, ahead = runs * run + best[runs], np.arange(steps)
-        # A course that reaches the present goes on from the beginning.
-        followed_kw = means_kw[0, oldest + (moments[:, None] + ahead) % (now + 1 - oldest)]
-        # What has set the present apart from an analogue for some time is taken to last for as long again.
-        differs_kw = means_kw[:, now] - means_kw[:, oldest + moments].T
-        futures_kw = followed_kw + differs_kw[:, np.searchsorted(LIKENESS_STEPS[:-1], ahead, side="right")]
-        # A peak above all before it is expected only as far as the record has been rising steadily.
-        last_kw, before_kw = self._peak_kw[np.maximum(now - np.outer([1, 2], ahead), 0)]
-        return np.minimum(futures_kw, last_kw[0] + np.minimum(last_kw[0] - last_kw, last_kw - before_kw))
 
     @cached_property
     def _peak_kw(self) -> Floats:
@@ -155,7 +148,7 @@ class History(Forecast):
         )
 
     @cached_property
-    def _coarse_kw(self) -> Floats:
+    def _coarse_kw(self) -> NDArray[np.float32]:
         return self._means_kw.astype(np.float32)
 
 

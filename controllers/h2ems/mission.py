@@ -92,6 +92,7 @@ class Observation:
     past_kw: Floats = field(default_factory=lambda: np.empty(0))  # the demand in each step done; read-only
     speed_m_per_s: float | None = None  # now, where the demand comes from a speed profile
     stack_wear_uv: Floats | None = None  # cell voltage lost; NaN where the plant does not report it
+    stack_shut_down: Bools | None = None  # off and out of standby. None if no stack can stand by
 
     def __post_init__(self) -> None:
         if self.futures is None:

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from h2ems.arrays import Floats
 from h2ems.baselines.charging import Charging
 from h2ems.baselines.loading import Loading
 from h2ems.baselines.reserve import FREE_KW, Hold, Reserve
@@ -38,7 +37,6 @@ class Follower(ABC):
         self._smoothing_s = smoothing_s or self._recovery_s
         self._soc_target = reserve.soc_target if soc_target is None else soc_target
         self._soc_band = reserve.soc_band if soc_band is None else soc_band
-        self._split: tuple[Loading | None, float, Floats] = None, 0.0, np.empty(0)
         self.memory = {}
 
     @abstractmethod
@@ -64,9 +62,9 @@ class Follower(ABC):
         total_kw = max(min(self._spared_kw(total_kw, loading, soc), high_kw), low_kw)
         total_kw = min(max(total_kw, hold.least_kw), hold.most_kw)
         total_kw = min(max(total_kw, loading.least_kw), loading.most_kw)
-        if self._split[:2] != (loading, total_kw):
-            self._split = loading, total_kw, loading.split(total_kw)
-        setpoints = staging.setpoints(self._split[2], loading.on, memory["power_kw"], limit_kw, hold.length_s)
+        setpoints = staging.setpoints(
+            loading.split(total_kw), loading.on, memory["power_kw"], limit_kw, hold.length_s
+        )
         memory["on"], memory["power_kw"] = loading.on, setpoints["power_kw"]
         memory["next_step"] = observation.step + self._hold_steps
         prediction = {"soc": self._reserve.soc_after(observation, hold, total_kw)}
@@ -125,7 +123,7 @@ class Follower(ABC):
                 regret[way] = max(forgone + saving * interval_s, 0.0)
                 gain = min(forgone + saving * PAYBACK * self._recovery_s, saving * hold.remaining_s)
                 # A stop must also pay for the start that undoes it, or every lull would cycle a stack.
-                if gain <= staging.switch_cost(loading, other) * (1 + way):
+                if gain <= staging.switch_cost(loading, other, observation) * (1 + way):
                     break
                 loading, forgone, regret[way] = other, 0.0, 0.0
         memory["regret"] = regret

@@ -5,7 +5,7 @@ from dataclasses import astuple
 import numpy as np
 
 from h2ems.arrays import Bools, Floats
-from h2ems.costs import THRESHOLD_TOLERANCE, best_point, steady_per_s, wear_prices
+from h2ems.costs import THRESHOLD_TOLERANCE, best_point, per_full_start, steady_per_s, wear_prices
 from h2ems.mission import Mission
 
 
@@ -25,6 +25,7 @@ class Stacks:
         columns = np.repeat(rows, [group.count for group in model.groups], axis=0).T
         self.min_kw, self.idle_kw, self.high_kw, self.ramp_kw_per_s, self.best_g_per_kwh = columns[:5]
         self.idling_per_s, self.high_load_per_s, self.load_change_per_kw, self.per_toggle = columns[5:]
+        self._per_full_start = np.array([per_full_start(stack) for stack in model.stacks])
         self._thresholds_kw = [
             np.where((kw > 0) & (kw < self.rated_kw), kw, np.inf)
             for kw in (self.idle_kw, self.high_kw)
@@ -35,6 +36,14 @@ class Stacks:
         # For how long a kilowatt's hydrogen costs as much as the wear of changing by that kilowatt.
         per_kj = self.best_g_per_kwh / 3.6e6 * model.hydrogen_per_kg
         self.change_s = float(self.load_change_per_kw.sum() / per_kj.sum()) if per_kj.any() else 0.0
+
+    def toggle_prices(self, shut_down: Bools | None) -> Floats:
+        """What each stack's next start or stop costs."""
+        return (
+            self.per_toggle
+            if shut_down is None
+            else np.where(shut_down, self._per_full_start, self.per_toggle)
+        )
 
     def usable(self, limit_kw: Floats) -> Bools:
         return (limit_kw > 0) & (limit_kw >= self.min_kw)
@@ -75,7 +84,7 @@ class Loading:
     """
 
     def __init__(self, stacks: Stacks, on: Bools, limit_kw: Floats) -> None:
-        self.on, self._stacks = on, stacks
+        self.on, self._stacks, self._last = on, stacks, (np.nan, np.empty(0))
         self._top_kw = top_kw = stacks.clear(np.minimum(limit_kw, stacks.rated_kw), -1) * on
         self._floor_kw = floor_kw = np.minimum(stacks.clear(stacks.min_kw, +1), top_kw)
         low_kw, high_kw = floor_kw, top_kw
@@ -103,6 +112,13 @@ class Loading:
 
     def split(self, total_kw: float | Floats) -> Floats:
         """Each stack's power. A column of totals gives a row for each."""
+        if not isinstance(total_kw, float):
+            return self._split_kw(total_kw)
+        if total_kw != self._last[0]:  # most steps ask for the total of the step before
+            self._last = total_kw, self._split_kw(total_kw)
+        return self._last[1].copy()
+
+    def _split_kw(self, total_kw: float | Floats) -> Floats:
         power_kw = self._shared_kw(np.interp(total_kw, self._totals_kw, self._shares))
         power_kw -= np.minimum(np.maximum(self._lifted_kw - total_kw, 0.0), self._low_width_kw)
         power_kw += np.minimum(np.maximum(total_kw - self._pushed_kw, 0.0), self._high_width_kw)

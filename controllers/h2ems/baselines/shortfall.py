@@ -27,7 +27,7 @@ class Shortfall:
         able_kw = loading.most_kw + min(observation.discharge_limit_kw, mission.model.storage.max_power_kw)
         short_kw = np.maximum(observation.forecast(self._ahead_steps) - able_kw, 0.0)
         lost, so_far = short_kw * price * mission.step_s / 3600, memory.get("shortfall_cost", 0.0)
-        if so_far + lost.sum() >= staging.switch_cost(loading, more):
+        if so_far + lost.sum() >= staging.switch_cost(loading, more, observation):
             memory["shortfall_cost"] = 0.0
             return hold
         memory["shortfall_cost"] = so_far + float(lost[: mission.hold_steps].sum())

@@ -4,7 +4,7 @@ import numpy as np
 
 from h2ems.arrays import Bools, Floats
 from h2ems.baselines.loading import Loading, Stacks
-from h2ems.mission import Mission
+from h2ems.mission import Mission, Observation
 
 KEPT_LOADINGS = 64
 LIMIT_LEVELS = 100  # in a rating: a warming stack's limit moves in every step, and its level seldom
@@ -53,8 +53,8 @@ class Staging:
             loading = fewer
         return loading
 
-    def switch_cost(self, before: Loading, after: Loading) -> float:
-        return float(self.stacks.per_toggle[before.on != after.on].sum())
+    def switch_cost(self, before: Loading, after: Loading, observation: Observation) -> float:
+        return float(self.stacks.toggle_prices(observation.stack_shut_down)[before.on != after.on].sum())
 
     def setpoints(
         self, power_kw: Floats, on: Bools, before_kw: Floats, limit_kw: Floats, hold_s: float

@@ -69,6 +69,9 @@ class Ecms:
         hold = self._shortfall.tolerated(self._reserve.next_hold(net), loading, net, memory)
         loading = staging.within(loading, limit_kw, hold.least_kw, hold.most_kw)
         sets, candidates = self._chain(loading, limit_kw)
+        if observation.stack_shut_down is not None:
+            prices = staging.stacks.toggle_prices(observation.stack_shut_down)
+            candidates = candidates._replace(toggles=np.array([prices @ found.on for found in sets]))
         row, least_kw, most_kw = sets.index(loading), hold.least_kw, hold.most_kw
         state = hamiltonian.State(float(observation.soc), row, memory["total_kw"])
         soc, even = self._charging.spread(observation, hold)

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from h2ems.arrays import Bools, Floats, Ints
 from h2ems.forecast import trailing_mean
+from h2ems.jit import kernel
 
 LEVEL_STAGES = 3
 LEVELS = 10
@@ -97,6 +98,28 @@ class Past:
             sparse.csr_array(sparse.block_diag([sparse.csr_array(mix), sparse.eye_array(count + DUTIES)])),
             np.hstack([onward * (1 - other.sum(axis=1, keepdims=True)), other]),
         )
+
+
+@kernel
+def places(
+    levels_kw: Floats, window: int, guess_kw: float, past_kw: Floats, futures_kw: Floats, edges: Ints
+) -> Floats:
+    """By future, the place among the levels at each edge but the first. Before the past, the guess held."""
+    found = np.zeros((len(futures_kw), len(edges) - 1))
+    for block in range(len(edges) - 1 if len(levels_kw) > 1 else 0):
+        first, before_kw = edges[block + 1] - window, 0.0
+        for step in range(first, 0):
+            before_kw += past_kw[step] if -step <= len(past_kw) else guess_kw
+        for future in range(len(futures_kw)):
+            level_kw, below = (
+                (before_kw + futures_kw[future, max(first, 0) : first + window].sum()) / window,
+                0,
+            )
+            while below < len(levels_kw) - 2 and levels_kw[below + 1] < level_kw:
+                below += 1
+            share = (level_kw - levels_kw[below]) / (levels_kw[below + 1] - levels_kw[below])
+            found[future, block] = below + min(max(share, 0.0), 1.0)
+    return found
 
 
 def nearness(levels_kw: Floats, level_kw: Floats) -> Floats:

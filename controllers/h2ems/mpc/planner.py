@@ -49,12 +49,17 @@ class Planner:
         # A limit that comes of an empty, a full or a cold storage passes.
         seen_kw = observation.discharge_limit_kw, observation.charge_limit_kw
         memory["storage_kw"] = np.maximum(memory.get("storage_kw", 0.0), seen_kw)
-        if "review_step" not in memory or self._is_due(step, on, limit_kw, memory):
+        shut_down = observation.stack_shut_down
+        per_toggle = self._stacks.toggle_prices(None if shut_down is None else shut_down & ~on)
+        if "review_step" not in memory or self._is_due(step, on, limit_kw, per_toggle, memory):
             last = self._edges[self._stages(step)][-1]
             futures_kw = observation.futures(min(self.known_steps, last - step), FUTURES)
             memory["review_range_kj"] = self._range_kj(energy_kj, futures_kw, step)
+            memory["review_stages"] = self._interval(step)
             memory["review_stress"] = self._plant.storage.stress(*memory["review_range_kj"].tolist())
-            memory.update(review_step=step, review_on=on, review_limit_kw=limit_kw)
+            memory.update(
+                review_step=step, review_on=on, review_limit_kw=limit_kw, review_per_toggle=per_toggle
+            )
             memory.update(
                 review_storage_kw=memory["storage_kw"], review_futures_kw=np.array(futures_kw, dtype=float)
             )
@@ -74,15 +79,9 @@ class Planner:
     def levels(self, past_kw: Floats, futures_kw: Floats, edges: Ints, memory: Memory) -> Floats:
         """By future and block: the place of the demand's level at its end."""
         assert self._solved
-        function, window = self._solved[1], chain.LEVEL_STAGES * self._stage
-        if len(function.levels_kw) == 1:
-            return np.zeros((len(futures_kw), len(edges) - 1))
-        past_kw = np.append(np.full(max(window - len(past_kw), 0), memory["prior_kw"][0]), past_kw[-window:])
-        sums = np.zeros((len(futures_kw), 1 + len(past_kw) + edges[-1]))
-        sums[:, 1 : 1 + len(past_kw)], sums[:, 1 + len(past_kw) :] = past_kw, futures_kw[:, : edges[-1]]
-        sums, ends = sums.cumsum(axis=1), len(past_kw) + edges[1:]
-        level_kw = (sums[:, ends] - sums[:, np.maximum(ends - window, 0)]) / np.minimum(ends, window)
-        return np.interp(level_kw, function.levels_kw, np.arange(len(function.levels_kw)))
+        window = chain.LEVEL_STAGES * self._stage
+        recent_kw, guess_kw = np.array(past_kw[-window:], float), memory["prior_kw"].item(0)
+        return chain.places(self._solved[1].levels_kw, window, guess_kw, recent_kw, futures_kw, edges)
 
     def narrowed(self, bus: Bus, memory: Memory) -> tuple[Bus, float]:
         """The bus with the range of energy that the values cover, and the bottom of that range."""
@@ -117,25 +116,25 @@ class Planner:
             else interval
         )
 
-    def _is_due(self, step: int, on: Bools, limit_kw: Floats, memory: Memory) -> bool:
+    def _is_due(self, step: int, on: Bools, limit_kw: Floats, per_toggle: Floats, memory: Memory) -> bool:
         then, stacks, before_kw = memory["review_step"], self._stacks, memory["review_limit_kw"]
         stages = step // self._stage - then // self._stage
-        if stages >= self._interval(then) or step - then >= self._review_steps:
+        if stages >= memory["review_stages"] or step - then >= self._review_steps:
             return True
-        if not (stacks.collective or (self._states_of(memory).on == on).all(axis=1).any()):
+        if not (stacks.collective or on.tobytes() in self._states_of(memory).commitments):
             return True
-        return not np.array_equal(limit_kw, before_kw) and bool(
+        if per_toggle.tobytes() != memory["review_per_toggle"].tobytes():
+            return True
+        return limit_kw.tobytes() != before_kw.tobytes() and bool(
             (np.abs(limit_kw - before_kw) > stacks.rated_kw / LEVELS).any()
             or (stacks.usable(limit_kw) != stacks.usable(before_kw)).any()
         )
 
     def _states_of(self, memory: Memory) -> States:
-        on, limit_kw = memory["review_on"], memory["review_limit_kw"]
-        if self._states is None or self._states[0] != on.tobytes() + limit_kw.tobytes():
-            self._states = (
-                on.tobytes() + limit_kw.tobytes(),
-                States(self._stacks, on, limit_kw, self._fineness),
-            )
+        on, limit_kw, per_toggle = memory["review_on"], memory["review_limit_kw"], memory["review_per_toggle"]
+        key = on.tobytes() + limit_kw.tobytes() + per_toggle.tobytes()
+        if self._states is None or self._states[0] != key:
+            self._states = key, States(self._stacks, on, limit_kw, per_toggle, self._fineness)
         return self._states[1]
 
     def _solve(self, states: States, past_kw: Floats, memory: Memory) -> ValueFunction:
@@ -154,6 +153,6 @@ class Planner:
             plant.supply,
             Demand(step, futures_kw, past),
             edges - step,
-            self._interval(step) + self._blocks + math.ceil(longest_hold_steps(mission) / self._stage),
+            memory["review_stages"] + self._blocks + math.ceil(longest_hold_steps(mission) / self._stage),
             final_kj if edges[-1] == mission.steps else (0.0, bus.capacity_kj),
         )

@@ -33,10 +33,14 @@ class StateTable(NamedTuple):
 
 
 class States:
-    def __init__(self, stacks: Stacks, running: Bools, limit_kw: Floats, fineness: int) -> None:
+    def __init__(
+        self, stacks: Stacks, running: Bools, limit_kw: Floats, per_toggle: Floats, fineness: int
+    ) -> None:
         """Stacks that are `running` are the last to stop. `fineness` multiplies the number of levels."""
-        self._stacks = stacks
-        self.on, counts = _commitments(stacks, running, limit_kw)
+        self._stacks, self._per_toggle = stacks, per_toggle
+        self._moved = b"", np.empty(0)
+        self.on, counts = _commitments(stacks, running, limit_kw, per_toggle > stacks.per_toggle)
+        self.commitments = {on.tobytes() for on in self.on}
         loadings = [Loading(stacks, on, limit_kw) for on in self.on]
         levels = [loading.split(_totals_kw(loading, LEVELS * fineness)[:, None]) for loading in loadings]
         commitment = np.repeat(np.arange(len(levels)), [len(level) for level in levels])
@@ -62,20 +66,22 @@ class States:
 
     def move_from(self, power_kw: Floats, on: Bools) -> Floats:
         """What it costs to go from these set points to each state."""
-        return np.asarray(np.abs(self._places - self._place(power_kw, on)).sum(axis=1))
+        if (key := power_kw.tobytes() + on.tobytes()) != self._moved[0]:
+            self._moved = key, np.abs(self._places - self._place(power_kw, on)).sum(axis=1)
+        return self._moved[1]
 
     def _place(self, power_kw: Floats, on: Bools) -> Floats:
         """Coordinates in which the cost of a move is the sum of the differences."""
-        return np.hstack([power_kw * self._stacks.load_change_per_kw, on * self._stacks.per_toggle])
+        return np.hstack([power_kw * self._stacks.load_change_per_kw, on * self._per_toggle])
 
 
-def _commitments(stacks: Stacks, running: Bools, limit_kw: Floats) -> tuple[Bools, Ints]:
+def _commitments(stacks: Stacks, running: Bools, limit_kw: Floats, shut_down: Bools) -> tuple[Bools, Ints]:
     """Which stacks run in each, and its place along each class of interchangeable stacks."""
     usable = stacks.usable(limit_kw)
     if stacks.collective or not usable.any():
         on = np.unique(np.outer([False, True], usable), axis=0)
         return on, np.arange(len(on))[:, None]
-    order = np.lexsort((stacks.best_g_per_kwh, -limit_kw / stacks.rated_kw, ~running))
+    order = np.lexsort((stacks.best_g_per_kwh, -limit_kw / stacks.rated_kw, shut_down, ~running))
     order = order[usable[order]]
     alike: dict[object, list[int]] = {}
     for stack in order.tolist():

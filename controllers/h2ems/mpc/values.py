@@ -16,6 +16,7 @@ from h2ems.mpc.stage import BOUGHT, COST, NO_FEED, Bus, Feed, feed_of, stage_tab
 from h2ems.mpc.states import StateTable
 
 ENERGIES = 32  # points over the SOC range. A forecast has no levels, so it gets as many times more
+SETTLED = 1e-4  # of a value, and of the energy between two points: a change that is none
 
 
 class Demand(NamedTuple):
@@ -52,11 +53,16 @@ class ValueFunction:
         self.values: Values = np.empty((min(kept, len(edges)), *shape), np.float32)
         self.values[len(edges) - 1 :] = after
         count, before = len(futures_kw), np.empty_like(after)
+        settled, cell = False, bus.energy_per_kj * energy_kj[1]
         equally = np.zeros(count, np.int64), np.full(count, 1 / count)
         for stage in range(len(edges) - 2, -1, -1):
             first, last = edges.item(stage), edges.item(stage + 1)
             steps = slice(step + first, step + last)
             feed = feed_of(supply.limit_kw[steps], supply.price_per_kwh[steps])
+            alone = stage >= known and not len(feed.limit_kw)
+            if settled and alone:  # one more stage of the same chain would change nothing
+                self.values[stage : stage + 1] = after
+                continue
             if learnt and stage >= known:
                 step_back(bus, states, learnt.branches(feed), after, before)
             else:
@@ -68,6 +74,9 @@ class ValueFunction:
                 tables = stage_tables(bus, states, feed, futures_kw[:, first:last])
                 step_back(bus, states, Branches(tables, *equally, onward), after, before[:1])
                 before[1:] = before[0]
+            settled = (
+                alone and not stage % chain.LEVELS and np.allclose(before, after, SETTLED, SETTLED * cell)
+            )
             after, before = before, after
             self.values[stage : stage + 1] = after
 

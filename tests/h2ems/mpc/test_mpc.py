@@ -151,6 +151,25 @@ def test_an_impossible_mission_gets_all_that_the_stacks_have():
     assert run.unserved_kwh > 0 and run.power_kw[20:].min() > 1999
 
 
+def test_it_keeps_the_soc_where_the_storage_wears_least():
+    problem = bus(steps=1200, soc_per_kwh=1 / 8, soc_final=(0.3, 0.8))
+    bench, found = Bench(problem, hold_s=10), []
+    storage, socs = bench.model.storage, np.linspace(0.3, 0.8, 6)
+    for best in (0.4, 0.7):
+        wear = np.outer(1 + 300 * (socs - best) ** 2, storage.wear_per_s(np.abs(storage.response.power_kw)))
+        response = replace(
+            storage.response,
+            soc=tuple(socs),
+            soc_per_s=storage.response.soc_per_s * 6,
+            wear_per_s=tuple(wear),
+        )
+        bench.mission = replace(
+            bench.mission, model=replace(bench.model, storage=replace(storage, response=response))
+        )
+        found.append(np.median(served(bench).soc))
+    assert found == pytest.approx([0.4, 0.7], abs=0.05)
+
+
 def test_resuming_from_memory_is_exact():
     def swap(step, controller):
         if step not in (7, 31):

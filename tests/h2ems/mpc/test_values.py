@@ -21,7 +21,7 @@ def parts(groups, storage=None, **settings):
     count = sum(group.count for group in groups)
     mission = case(groups, storage or battery(2, 100), np.zeros(60), np.zeros(count), **settings).mission
     stacks = Stacks(mission)
-    states = States(stacks, np.zeros(count, bool), stacks.rated_kw, 1).table
+    states = States(stacks, np.zeros(count, bool), stacks.rated_kw, stacks.per_toggle, 1).table
     return mission.model, Plant(mission, stacks).bus(0.5, 100.0, 100.0), states
 
 

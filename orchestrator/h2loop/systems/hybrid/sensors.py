@@ -40,6 +40,8 @@ class Sensors:
         taps += [mount.tap(name, "wear") for name, mount in stacks]
         taps += [storage.output("battery", "soc")]
         taps += [storage.tap("battery", port, most_kw) for port in ("discharge_limit", "charge_limit")]
+        standby = [mount.tap(name, "standby", 0.0) for name, mount in stacks]
+        self._standby = plant.reader(standby) if any(mount.has("standby") for _, mount in stacks) else None
         self._speed_m_per_s = speed_m_per_s
         self._read, self._count = plant.reader(taps), len(stacks)
         self._demand_kw, self._step_s, self._seed = demand_kw, scenario.time.step_s, scenario.seed
@@ -67,6 +69,8 @@ class Sensors:
         if self._speed_m_per_s is not None:
             observation.speed_m_per_s = self._speed_m_per_s.item(step)
         observation.stack_wear_uv = values[4 * count : 5 * count]
+        if self._standby:
+            observation.stack_shut_down = ~observation.stack_on & (self._standby() < 0.5)
         if self._noise:
             self._add_noise(observation)
         return observation
