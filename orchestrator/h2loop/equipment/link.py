@@ -4,6 +4,7 @@ It follows a set point. Within its limits it also gives what the storage could n
 storage would not. Nothing is exported while the price is negative.
 """
 
+import re
 from abc import abstractmethod
 from typing import Self
 
@@ -23,6 +24,14 @@ from h2loop.results.content import SignalInfo
 from h2loop.scenario.base import KeyFault, NonNegative
 
 COLOUR = "#b5548f"
+_OTHER_UNITS = (
+    ("mwh", "for each MWh, and one for each kWh is needed", 0.001),
+    (
+        r"(?<![^\W_])(c|ct|cents?|¢|p|pence|øre|öre|rp)[ /_]+(per[ _])?kwh",
+        "in hundredths of the currency",
+        0.01,
+    ),
+)
 
 
 def price_signal(name: str) -> SignalInfo:
@@ -32,11 +41,10 @@ def price_signal(name: str) -> SignalInfo:
 def read_price(source: ProfileFile, key: str) -> Profile:
     """No unit is converted: a currency is none."""
     price = read_profile(source.model_copy(update={"unit": None}), "")
-    if "mwh" in f"{source.unit or price.column} {price.unit}".casefold() and source.scale == 1:
-        raise InputError(
-            f"{price.file}: '{price.column}' is a price for each MWh, and one for each kWh is needed. "
-            f"Set {key}.scale = 0.001."
-        )
+    written = f"{source.unit or price.column} {price.unit}".casefold()
+    for pattern, fault, scale in _OTHER_UNITS if source.scale == 1 else ():
+        if re.search(pattern, written):
+            raise InputError(f"{price.file}: '{price.column}' is a price {fault}. Set {key}.scale = {scale}.")
     return price
 
 
@@ -114,10 +122,10 @@ class Link(Equipment):
         result, power, money = ledger.result, f"{name}/power", np.zeros(2)
         for span in result.spans([power, f"{name}/price"]):
             money += self.energy_cost(span[1:, 0], span[1:, 1], result.step_s)
-        cost, revenue = money.tolist()
+        cost, revenue = money.round(9).tolist()  # a backstop also passes on the storage's rounding
         ledger.charge("electricity", cost - revenue)
         ledger.figures[name] = {
-            "import_kwh": ledger.integral_h(power, lambda power_kw: np.maximum(power_kw, 0)),
+            "import_kwh": round(ledger.integral_h(power, lambda power_kw: np.maximum(power_kw, 0)), 9),
             "import_cost": cost,
         }
         if self.ratings_kw[1]:

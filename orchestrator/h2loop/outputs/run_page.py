@@ -75,6 +75,14 @@ def _tiles(result: Result, headlines: Sequence[str]) -> Iterator[Tile]:
             yield Tile("Total cost", value, note=f"{note}, {figure(per_km, 3)}/km" if per_km else note)
         elif key == "hydrogen_kg" and (per_100km := values.get("hydrogen_kg_per_100km")) is not None:
             yield Tile(name, value, unit, f"{figure(per_100km, 3)} kg/100 km, corrected")
+        elif key == "supply.import_kwh":
+            per_100km = values.get("electricity_kwh_per_100km")
+            note = (
+                f"{figure(per_100km, 3)} kWh/100 km"
+                if per_100km
+                else f"cost {figure(values['cost.electricity'])}"
+            )
+            yield Tile("Outside supply", value, unit, note)
         elif key == "distance_km" and values.get("range_km"):
             yield Tile(name, value, unit, f"range {figure(values['range_km'], 3)} km")
         elif key == "soc_final" and "soc_initial" in values:

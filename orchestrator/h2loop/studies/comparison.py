@@ -182,6 +182,9 @@ def compare(
     chosen = _labelled(
         controllers, scenario.system, scenario.controller.kind if scenario.controller else None
     )
+    blind = getattr(getattr(scenario, "forecast", None), "kind", None) == "causal"
+    if blind and not controllers and not getattr(scenario.controller, "schedule", None):
+        chosen.pop("replay", None)  # it would plan the whole mission before it had seen any of it
     # Every scenario is checked before the first run, so that a slip costs no time.
     scenarios = {
         label: load_scenario(scenario, controller=_located(sources[0], kind, options.get("settings")))

@@ -80,7 +80,7 @@ class ReducedStorage(Section):
     form: Literal["polynomial", "table"] | None = None
     """How storage and stacks are fitted. By default, as tables for a supercapacitor or with `loss_kw`."""
     fit_power_kw: Positive | None = None
-    """Fits cover this power in both directions. By default, the demand's largest swing from its mean."""
+    """Fits cover this power in both directions. By default, what it would see beside steady stacks."""
     cycle_depth: Fraction = 0.0
     """Wear is priced as in cycles of this depth. From 0.25 on, `nmc` and `lto` wear faster."""
 

@@ -224,6 +224,7 @@ FIGURES = Figures(
     (
         "cost.total",
         "hydrogen_kg",
+        "supply.import_kwh",
         "distance_km",
         "soc_final",
         "unserved_kwh",

@@ -53,9 +53,7 @@ def brief(scenario: HybridScenario, compiler: Compiler | None, *, with_plant: bo
     )
     mission = Mission(model, settings, step_s, steps, scenario.seed, supply=supply)
     trip = Trip.of(asked, step_s, steps)
-    return Brief(
-        mission, demand, on, power_kw.astype(float), mounts, fitted_power_kw(scenario.battery, demand), trip
-    )
+    return Brief(mission, demand, on, power_kw.astype(float), mounts, fitted_power_kw(scenario, demand), trip)
 
 
 def model_record(model: HybridModel) -> dict[str, Any]:

@@ -13,7 +13,6 @@ from h2loop.equipment.bench import cached_fit
 from h2loop.equipment.curves import loss_curve
 from h2loop.equipment.mounting import catalogued
 from h2loop.equipment.stack.probing import fit_stack
-from h2loop.equipment.storage import Battery
 from h2loop.equipment.storage.probing import fit_storage, working_temperature_c
 from h2loop.systems.hybrid.schema import HybridScenario
 
@@ -52,7 +51,7 @@ def reduced_model(
         cycle_depth=reduced.cycle_depth,
     )
     if with_plant or not (loss or (reduced.soc_per_kwh and reduced.wear_per_s)):
-        price, range_kw = battery.price_per_kwh * battery.energy_kwh, fitted_power_kw(battery, demand_kw)
+        price, range_kw = battery.price_per_kwh * battery.energy_kwh, fitted_power_kw(scenario, demand_kw)
         power_cell = battery.chemistry != "lfp"  # the papers' cell keeps the fit that their results rest on
         usual_kw = min(float(demand_kw.std()), range_kw) if power_cell else 0.0
         duration_s = len(demand_kw) * scenario.time.step_s
@@ -75,9 +74,13 @@ def reduced_model(
     )
 
 
-def fitted_power_kw(battery: Battery, demand_kw: Floats) -> float:
+def fitted_power_kw(scenario: HybridScenario, demand_kw: Floats) -> float:
     """What the storage would see beside steady stacks. A fit over more is worse where it is used."""
-    swing_kw = float(np.abs(demand_kw - demand_kw.mean()).max())
+    battery, swing_kw = scenario.battery, float(np.abs(demand_kw - demand_kw.mean()).max())
+    if scenario.supply:
+        swing_kw = max(
+            swing_kw, scenario.supply.max_power_kw + float(demand_kw.mean() - demand_kw.min().clip(0))
+        )
     return min(
         battery.reduced.fit_power_kw or max(swing_kw, 0.1 * battery.max_power_kw), battery.max_power_kw
     )

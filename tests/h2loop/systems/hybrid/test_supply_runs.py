@@ -10,6 +10,8 @@ from h2ems.controllers.ecms import Ecms
 from h2ems.controllers.fuzzy import Fuzzy
 from h2ems.controllers.rules import Rules
 from h2loop.basics.errors import InputError
+from h2loop.equipment.link import read_price
+from h2loop.profiles.schema import ProfileFile
 
 SUPPLY = "\n[supply]\nmax_power_kw = 60\nprice_per_kwh = 0.1\n"
 
@@ -156,3 +158,12 @@ def test_an_agent_sees_the_timetable_of_its_episode_and_pays_as_it_buys(shuttle)
     assert over
     assert info["summary"]["supply"]["import_kwh"] == pytest.approx(50 * 180 / 3600, rel=1e-3)
     assert info["settled"] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(("unit", "scale"), [("ct/kWh", "0.01"), ("øre/kWh", "0.01"), ("EUR/MWh", "0.001")])
+def test_a_price_in_another_unit_is_refused_with_its_scale(tmp_path, unit, scale):
+    (path := tmp_path / "price.csv").write_text(f"time_h,price [{unit}]\n0,13\n1,19\n", encoding="utf-8")
+    with pytest.raises(InputError, match=f"price.scale = {scale}"):
+        read_price(ProfileFile(file=path), "price")
+    path.write_text("time_h,price [GBP/kWh]\n0,0.13\n1,0.19\n")
+    assert read_price(ProfileFile(file=path), "price").values == pytest.approx([0.13, 0.19])
