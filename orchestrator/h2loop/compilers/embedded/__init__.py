@@ -13,7 +13,7 @@ from pathlib import Path
 
 from h2loop.basics.errors import H2LoopError, InputError, RunError
 from h2loop.compilers.c_compiler import compile_shared
-from h2loop.compilers.embedded.c_code import model_header, model_source
+from h2loop.compilers.embedded.c_code import model_code
 from h2loop.compilers.embedded.causality import Causal, sort
 from h2loop.compilers.embedded.description import describe
 from h2loop.compilers.embedded.equations import translate
@@ -79,7 +79,7 @@ def export_fmu(modelica_class: str, sources: Sources, scratch: Path, guid: str, 
     code = {file.name: file.read_text(encoding="utf-8") for file in sorted(_SHELL.glob("*.[ch]"))}
     with _guarded(modelica_class, sources):
         layout = lay_out(causal)
-        code |= {"model.h": model_header(causal, layout, guid), "model.c": model_source(causal, layout)}
+        code |= model_code(causal, layout, guid)
         description = describe(causal, layout, name, ["all.c"], header)
     # One translation unit compiles faster, and lets the shell's loops be unrolled for this model's sizes.
     code["all.c"] = "".join(f'#include "{file}"\n' for file in code if file.endswith(".c"))

@@ -1,12 +1,15 @@
 """The generated part of an FMU's source: `model.h` and `model.c`, which `shell/shell.h` describes."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import accumulate, chain
 
 import casadi as ca
+import numpy as np
 
 from h2loop.compilers.embedded import values as v
 from h2loop.compilers.embedded.causality import Causal
+from h2loop.compilers.embedded.elimination import Elimination, plan_elimination
 from h2loop.compilers.embedded.layout import Layout
 from h2loop.compilers.embedded.model import Assertion
 from h2loop.compilers.embedded.sorting import Block, is_linear
@@ -25,7 +28,15 @@ _PREAMBLE = """#include <math.h>
 #define fmax(a, b) ((a) > (b) ? (a) : (b))"""
 
 
-def model_header(causal: Causal, layout: Layout, guid: str) -> str:
+def model_code(causal: Causal, layout: Layout, guid: str) -> dict[str, str]:
+    kernels = _initial_kernels(causal, layout) | _running_kernels(causal, layout)
+    pattern = np.zeros(kernels["jacobian"].shape, bool)
+    pattern[kernels["jacobian"].sparsity().get_triplet()] = True
+    plan = plan_elimination(pattern[: len(causal.states), : causal.coupled])
+    return {"model.h": _header(causal, layout, plan, guid), "model.c": _source(causal, layout, plan, kernels)}
+
+
+def _header(causal: Causal, layout: Layout, plan: Elimination, guid: str) -> str:
     model = causal.model
     moving = {"time", *(state.name for state in causal.states), *(z.name for z in causal.running.iterated)}
     sizes = {
@@ -33,6 +44,9 @@ def model_header(causal: Causal, layout: Layout, guid: str) -> str:
         **{f"N_{area}": len(symbols) for area, symbols in layout.areas.items()},
         "N_VALUES": len(layout.symbols),
         "N_COUPLED": causal.coupled,
+        "N_LOWER": sum(map(len, plan.lower)),
+        "N_UPPER": sum(map(len, plan.upper)),
+        "N_SUMMING": len(plan.summing),
         "N_ASSERTIONS": len(model.assertions),
         "N_MESSAGE_VALUES": sum(len(_message_values(assertion)) for assertion in model.assertions),
         "N_DIFFERENTIABLE": len(layout.differentiable),
@@ -50,16 +64,16 @@ def model_header(causal: Causal, layout: Layout, guid: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def model_source(causal: Causal, layout: Layout) -> str:
+def _source(causal: Causal, layout: Layout, plan: Elimination, kernels: dict[str, Scalar]) -> str:
     generator = ca.CodeGenerator("model", {"casadi_int": "int"})
     array = v.column(layout.symbols)
     wrappers = []
-    for name, outputs in (_initial_kernels(causal, layout) | _running_kernels(causal, layout)).items():
+    for name, outputs in kernels.items():
         entries = ca.vec(outputs)
         if entries.nnz():
             generator.add(ca.Function(f"casadi_{name}", [array], [ca.cse(v.column(entries.nonzeros()))]))
         wrappers.append(_wrapper(name, entries))
-    parts = [_PREAMBLE, generator.dump(), *wrappers, *_tables(causal, layout)]
+    parts = [_PREAMBLE, generator.dump(), *wrappers, *_tables(causal, layout), *_elimination(plan)]
     return "\n".join(parts) + "\n"
 
 
@@ -115,7 +129,9 @@ def _running_kernels(causal: Causal, layout: Layout) -> dict[str, Scalar]:
     slopes = _total_jacobian(causal, now(layout.differentiable), knowns)
     return {
         "derivatives": rates,
-        "jacobian": _total_jacobian(causal, rates, [*states[: causal.coupled], model.time]),
+        "jacobian": _total_jacobian(
+            causal, ca.vertcat(rates, *layout.areas["UNKNOWNS"]), [*states[: causal.coupled], model.time]
+        ),
         "watch": now(
             [x.symbol for x in layout.discrete]
             + violated
@@ -185,6 +201,14 @@ def _tables(causal: Causal, layout: Layout) -> list[str]:
             [*(layout.references[x.name()] for x in layout.differentiable), -1],
         ),
     ]
+
+
+def _elimination(plan: Elimination) -> Iterator[str]:
+    yield _array("int pivots_in_order", plan.pivots or [0])
+    for name, by_pivot in (("lower", plan.lower), ("upper", plan.upper), ("summing", [plan.summing])):
+        yield _array(f"Entry {name}_entries", [f"{{{i}, {j}}}" for i, j in chain(*by_pivot)] or ["{0}"])
+    for name, by_pivot in (("lower", plan.lower), ("upper", plan.upper)):
+        yield _array(f"int {name}_starts", accumulate(map(len, by_pivot), initial=0))
 
 
 def _blocks(phase: str, blocks: list[Block], unknowns_at: int, nominals_at: int) -> str:

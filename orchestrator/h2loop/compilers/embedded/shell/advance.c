@@ -19,6 +19,8 @@ typedef struct {
 
 static void look_at(Instance *m, const Step *step, double offset, Look *look) {
     move_to(m, step, offset);
+    if (offset == step->h) memcpy(m->s.v + AT_UNKNOWNS, step->z1, N_UNKNOWNS * sizeof(double));
+    else predict_unknowns(m, step);
     bool solved = solve_blocks(m, running_blocks, false);
     look->offset = offset;
     look->event = event_pending(m, look->margins) || !solved;
@@ -92,7 +94,8 @@ static bool walk(Instance *m, const Step *step, double *reached) {
 static bool hop(Instance *m, Step *step, double h) {
     double margins[ROOM(N_HELD)];
     step->h = h;
-    for (int i = 0; i < N_STATES; i++) step->change[i] = h * step->f0[i], step->bend[0][i] = step->bend[1][i] = 0;
+    for (int i = 0; i < N_STATES; i++) step->change[i] = h * step->f0[i];
+    memset(step->bend, 0, sizeof step->bend);
     move_to(m, step, h);
     bool solved = solve_blocks(m, running_blocks, true);
     if (event_pending(m, margins) || (solved && m->unsolved)) return true;
@@ -105,7 +108,6 @@ static bool hop(Instance *m, Step *step, double h) {
 bool advance(Instance *m, double origin, double duration) {
     State *s = &m->s;
     Step step;
-    double unknowns[ROOM(N_UNKNOWNS)];
     bool begun = false;
     int crowded = 0;
 
@@ -118,11 +120,8 @@ bool advance(Instance *m, double origin, double duration) {
         if (attempt == MOST_STEPS)
             return fail(m, "%d integration steps did not reach the end of one communication step. Shorten "
                            "it, or look for a condition in noEvent() that switches back and forth.", MOST_STEPS);
-        if (!begun) {
-            memcpy(unknowns, s->v + AT_UNKNOWNS, N_UNKNOWNS * sizeof(double));
-            if (!begin_step(m, &step)) return false;
-            begun = true;
-        }
+        if (!begun && !begin_step(m, &step)) return false;
+        begun = true;
         const double left = duration - step.start;
         step.h = left <= 1.05 * s->step ? left : left < 2 * s->step ? left / 2 : s->step;
         m->unsolved = NULL;
@@ -134,7 +133,7 @@ bool advance(Instance *m, double origin, double duration) {
             s->step = growth < 1 ? growth * step.h : fmax(growth * step.h, s->step);
             event = walk(m, &step, &reached);
         } else {
-            memcpy(s->v + AT_UNKNOWNS, unknowns, N_UNKNOWNS * sizeof(double));
+            memcpy(s->v + AT_UNKNOWNS, step.z0, N_UNKNOWNS * sizeof(double));
             s->step = growth * step.h;
             if (s->step > 4 * DBL_EPSILON * fmax(step.start, 1e-6 * duration)) continue;
             s->step = reached = fmin(1e-10 * duration, left);

@@ -1,4 +1,4 @@
-/* Linear systems, and the implicit equations of a model. */
+/* The implicit equations of a model. */
 #include <math.h>
 #include <string.h>
 
@@ -22,7 +22,7 @@ bool all_finite(const double *x, int n) {
 }
 
 /* In place, by columns, with row pivoting. The diagonal is left inverted. */
-SPECIALIZED bool lu_factor(double *a, int *pivots, int n) {
+static SPECIALIZED bool lu_factor(double *a, int *pivots, int n) {
     for (int k = 0; k < n; k++) {
         double *column = a + k * n;
         int pivot = k;
@@ -45,7 +45,7 @@ SPECIALIZED bool lu_factor(double *a, int *pivots, int n) {
     return true;
 }
 
-SPECIALIZED void lu_solve(const double *a, const int *pivots, int n, double *b) {
+static SPECIALIZED void lu_solve(const double *a, const int *pivots, int n, double *b) {
     for (int k = 0; k < n; k++) {
         if (pivots[k] == k) continue;
         double kept = b[k];
@@ -73,7 +73,7 @@ static double relative_size(const double *x, const double *scale, int n) {
 
 /* Damped Newton. A step is taken if the correction after it is smaller, a test that needs no scale
  * for the residuals (Deuflhard's natural monotonicity). */
-static SPECIALIZED bool newton_of_size(Instance *m, const Block *block, const int n) {
+static SPECIALIZED bool newton_of_size(Instance *m, const Block *block, const int n, double tolerance) {
     double *v = m->s.v, *z = v + block->unknowns, *here = m->block[0], *there = m->block[1];
     double from[ROOM(LARGEST_BLOCK)], scale[ROOM(LARGEST_BLOCK)], next[ROOM(LARGEST_BLOCK)];
     int pivots[ROOM(LARGEST_BLOCK)];
@@ -94,7 +94,7 @@ static SPECIALIZED bool newton_of_size(Instance *m, const Block *block, const in
         for (double damping = 1;; damping /= 2) {
             if (damping < SMALLEST_DAMPING) return false;
             for (int i = 0; i < n; i++) z[i] = from[i] - damping * here[i];
-            if (size <= NEWTON_TOLERANCE || (block->linear && n == 1)) return true;
+            if (size <= tolerance || (block->linear && n == 1)) return true;
             block->linearize(v, there);
             memcpy(next, there, n * sizeof(double));
             lu_solve(here + n, pivots, n, next);
@@ -107,8 +107,9 @@ static SPECIALIZED bool newton_of_size(Instance *m, const Block *block, const in
     return false;
 }
 
-static bool newton(Instance *m, const Block *block) {
-    return block->size == 1 ? newton_of_size(m, block, 1) : newton_of_size(m, block, block->size);
+static bool newton(Instance *m, const Block *block, double tolerance) {
+    if (LARGEST_BLOCK <= 1 || block->size == 1) return newton_of_size(m, block, 1, tolerance);
+    return newton_of_size(m, block, block->size, tolerance);
 }
 
 static double residual_at(Instance *m, const Block *block, double z) {
@@ -145,13 +146,13 @@ static bool solve_block(Instance *m, const Block *block, bool persistent) {
     const double *nominal = m->s.v + block->nominals;
 
     for (int i = 0; i < block->size; i++) guess[i] = z[i];
-    if (newton(m, block)) return true;
+    if (newton(m, block, NEWTON_TOLERANCE)) return true;
     if (persistent && block->size == 1 && bisect(m, block, guess[0])) return true;
     for (size_t k = 0; persistent && k < sizeof shifts / sizeof *shifts; k++) {
         /* Unequal shifts, since a guess is often singular by symmetry. */
         for (int i = 0; i < block->size; i++)
             z[i] = guess[i] + shifts[k] * (fabs(guess[i]) + nominal[i]) * (1 + 0.1 * i);
-        if (newton(m, block)) return true;
+        if (newton(m, block, NEWTON_TOLERANCE)) return true;
     }
     for (int i = 0; i < block->size; i++) z[i] = guess[i];
     m->unsolved = block;
@@ -162,6 +163,14 @@ static bool solve_block(Instance *m, const Block *block, bool persistent) {
 bool solve_blocks(Instance *m, const Block *blocks, bool persistent) {
     for (const Block *block = blocks; block->size; block++)
         if (!solve_block(m, block, persistent)) return false;
+    return true;
+}
+
+/* Inside an integration step, where an error of a hundredth of that step's own is enough. */
+bool solve_in_passing(Instance *m) {
+    const double tolerance = 0.1 * sqrt(m->s.tolerance);
+    for (const Block *block = running_blocks; block->size; block++)
+        if (!newton(m, block, tolerance)) return m->unsolved = block, false;
     return true;
 }
 

@@ -35,8 +35,18 @@ static const double BEND[2][STAGES - 1] = {
     {-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872},
 };
 
+/* Along their slopes at the step's start, from where one correction mostly solves for them. */
+void predict_unknowns(Instance *m, const Step *step) {
+    double *v = m->s.v;
+    for (int i = 0; i < N_UNKNOWNS; i++) {
+        const double *slope = m->jacobian + N_STATES + i;
+        double z = step->z0[i] + slope[N_COUPLED * N_ROWS] * (v[AT_TIME] - (step->origin + step->start));
+        for (int j = 0; j < N_COUPLED; j++) z += slope[j * N_ROWS] * (v[AT_STATES + j] - step->x0[j]);
+        v[AT_UNKNOWNS + i] = isfinite(z) ? z : step->z0[i];
+    }
+}
+
 static bool derivatives(Instance *m, double *f) {
-    if (!solve_blocks(m, running_blocks, false)) return false;
     model_derivatives(m->s.v, f);
     return all_finite(f, N_STATES);
 }
@@ -45,12 +55,12 @@ static bool derivatives(Instance *m, double *f) {
 static void mend_jacobian(Instance *m, const Step *step) {
     double *v = m->s.v, f[ROOM(N_STATES)];
     for (int j = 0; j <= N_COUPLED; j++) {
-        double *column = m->jacobian + j * N_STATES;
+        double *column = m->jacobian + j * N_ROWS;
         if (all_finite(column, N_STATES)) continue;
         double *moved = j < N_COUPLED ? v + AT_STATES + j : v + AT_TIME, kept = *moved;
         double shift = 1e-8 * (fabs(kept) + (j < N_COUPLED ? v[AT_NOMINALS + j] : 1));
         *moved += shift;
-        bool known = derivatives(m, f);
+        bool known = solve_blocks(m, running_blocks, false) && derivatives(m, f);
         *moved = kept;
         for (int i = 0; i < N_STATES; i++)
             if (!isfinite(column[i])) column[i] = known ? (f[i] - step->f0[i]) / shift : 0;
@@ -60,6 +70,7 @@ static void mend_jacobian(Instance *m, const Step *step) {
 /* Linearize at the present point, where the blocks are solved. */
 bool begin_step(Instance *m, Step *step) {
     memcpy(step->x0, m->s.v + AT_STATES, N_STATES * sizeof(double));
+    memcpy(step->z0, m->s.v + AT_UNKNOWNS, N_UNKNOWNS * sizeof(double));
     model_derivatives(m->s.v, step->f0);
     for (int i = 0; i < N_STATES; i++)
         if (!isfinite(step->f0[i]))
@@ -70,43 +81,75 @@ bool begin_step(Instance *m, Step *step) {
     return true;
 }
 
+/* A small model's loops unroll, and its tables then vanish into the code. */
+#if N_COUPLED <= 16 && N_LOWER + N_UPPER <= 64
+#define UNROLLED _Pragma("GCC unroll 64")
+#else
+#define UNROLLED
+#endif
+#define AT(entry) ((entry).row + (entry).column * N_ROWS)
+
+/* LU of `diagonal` minus the Jacobian, with the pivots left inverted. They need no search: a poor one spoils
+ * the error estimate, and the shorter step that follows makes the diagonal dominant. */
+static bool factor(double *restrict a, const double *restrict jacobian, double diagonal) {
+    for (int i = 0; i < N_ROWS * N_COUPLED; i++) a[i] = -jacobian[i];
+    UNROLLED for (int k = 0; k < N_COUPLED; k++) {
+        double *pivot = a + pivots_in_order[k] * (N_ROWS + 1);
+        *pivot = 1 / (*pivot + diagonal);
+        if (!isfinite(*pivot)) return false;
+        UNROLLED for (int l = lower_starts[k]; l < lower_starts[k + 1]; l++) {
+            const double share = a[AT(lower_entries[l])] *= *pivot;
+            UNROLLED for (int u = upper_starts[k]; u < upper_starts[k + 1]; u++)
+                a[lower_entries[l].row + upper_entries[u].column * N_ROWS] -= share * a[AT(upper_entries[u])];
+        }
+    }
+    return true;
+}
+
+static void solve(const double *restrict a, double *restrict b) {
+    UNROLLED for (int l = 0; l < N_LOWER; l++)
+        b[lower_entries[l].row] -= a[AT(lower_entries[l])] * b[lower_entries[l].column];
+    UNROLLED for (int k = N_COUPLED - 1; k >= 0; k--) {
+        const int row = pivots_in_order[k];
+        UNROLLED for (int u = upper_starts[k]; u < upper_starts[k + 1]; u++)
+            b[row] -= a[AT(upper_entries[u])] * b[upper_entries[u].column];
+        b[row] *= a[row * (N_ROWS + 1)];
+    }
+    UNROLLED for (int e = 0; e < N_SUMMING; e++)
+        b[summing_entries[e].row] -= a[AT(summing_entries[e])] * b[summing_entries[e].column];
+}
+
 /* Returns the error against the tolerance: at most 1 for a good step, infinity if there is no result. */
 double try_step(Instance *m, Step *step) {
-    const double h = step->h, per_h = 1 / h, *by_time = m->jacobian + N_COUPLED * N_STATES;
-    double *v = m->s.v, k[STAGES][ROOM(N_STATES)], f[ROOM(N_STATES)];
+    const double h = step->h, per_h = 1 / h, *by_time = m->jacobian + N_COUPLED * N_ROWS;
+    double *v = m->s.v, k[STAGES][ROOM(N_STATES)] = {{0}}, f[ROOM(N_STATES)];
     bool constant[ROOM(N_STATES)];
-    int pivots[ROOM(N_COUPLED)];
 
-    for (int j = 0; j < N_COUPLED; j++) {
-        for (int i = 0; i < N_COUPLED; i++) m->stage_matrix[i + j * N_COUPLED] = -m->jacobian[i + j * N_STATES];
-        m->stage_matrix[j + j * N_COUPLED] += per_h / GAMMA;
-    }
-    if (!lu_factor(m->stage_matrix, pivots, N_COUPLED)) return INFINITY;
+    if (!factor(m->stage_matrix, m->jacobian, per_h / GAMMA)) return INFINITY;
 
     for (int i = 0; i < N_STATES; i++) f[i] = step->f0[i], constant[i] = true;
     for (int s = 0; s < STAGES; s++) {
         double carried[ROOM(N_STATES)];
-        for (int i = 0; i < N_STATES; i++) step->change[i] = carried[i] = 0;
-        for (int r = 0; r < s; r++)
-            for (int i = 0; i < N_STATES; i++) {
-                step->change[i] += A[s][r] * k[r][i];
-                carried[i] += C[s][r] * k[r][i];
-            }
+        for (int i = 0; i < N_STATES; i++) {
+            double change = 0, sum = 0;
+            UNROLLED for (int r = 0; r < STAGES - 1; r++) change += A[s][r] * k[r][i], sum += C[s][r] * k[r][i];
+            step->change[i] = change, carried[i] = sum;
+        }
         if (s > 0) {
             v[AT_TIME] = step->origin + (step->start + NODE[s] * h);
             for (int i = 0; i < N_STATES; i++) v[AT_STATES + i] = step->x0[i] + step->change[i];
-            if (!derivatives(m, f)) return INFINITY;
+            if (NODE[s - 1] < 1) predict_unknowns(m, step); /* the last stages all but coincide */
+            if (!(solve_in_passing(m) && derivatives(m, f))) return INFINITY;
         }
         for (int i = 0; i < N_STATES; i++) {
             constant[i] &= f[i] == step->f0[i];
             k[s][i] = f[i] + carried[i] * per_h + TIME_WEIGHT[s] * h * by_time[i];
         }
-        lu_solve(m->stage_matrix, pivots, N_COUPLED, k[s]);
-        for (int j = 0; j < N_COUPLED; j++)
-            for (int i = N_COUPLED; i < N_STATES; i++) k[s][i] += m->jacobian[i + j * N_STATES] * k[s][j];
+        solve(m->stage_matrix, k[s]);
         for (int i = N_COUPLED; i < N_STATES; i++) k[s][i] *= GAMMA * h;
     }
 
+    memcpy(step->z1, v + AT_UNKNOWNS, N_UNKNOWNS * sizeof(double));
     double worst = 0;
     for (int i = 0; i < N_STATES; i++) {
         double error = k[STAGES - 1][i], *change = &step->change[i];

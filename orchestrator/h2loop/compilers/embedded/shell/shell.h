@@ -13,6 +13,7 @@
 
 #define ROOM(n) ((n) > 0 ? (n) : 1) /* C has no empty arrays */
 #define N_WATCHED (N_PRE + N_HELD)
+#define N_ROWS (N_STATES + N_UNKNOWNS) /* of the Jacobian */
 #define MESSAGE_VALUES 8
 
 /* ---- model.c ---- */
@@ -27,6 +28,10 @@ typedef struct {       /* equations that have to be solved together, by iteratio
 } Block;
 
 typedef struct {
+    int row, column;
+} Entry;
+
+typedef struct {
     const char *place, *format;
     int first_value;
     bool fatal;
@@ -36,6 +41,9 @@ extern const double start_values[N_VALUES];
 extern const char access_rights[N_VALUES + 1]; /* p parameter, u input, x state, e state with a start, - none */
 extern const Block initial_blocks[], running_blocks[]; /* each list ends with a block of size 0 */
 extern const Assertion assertions[];
+/* The plan for factoring a stage's matrix: see elimination.py. */
+extern const int pivots_in_order[], lower_starts[], upper_starts[];
+extern const Entry lower_entries[], upper_entries[], summing_entries[];
 extern const char *const state_names[], *const watched_names[];
 extern const int differentiable_references[]; /* what model_sensitivities gives, ending with -1 */
 
@@ -43,7 +51,7 @@ Kernel model_guesses;        /* first guesses and nominals of the initial blocks
 Kernel model_initial_held;   /* conditions, as the initial equations see them */
 Kernel model_initial_values; /* all from AT_CALCULATED up to AT_HELD */
 Kernel model_derivatives;
-Kernel model_jacobian;       /* of the derivatives, by columns: the coupled states, then time */
+Kernel model_jacobian;       /* of derivatives and unknowns, by columns: the coupled states, then time */
 Kernel model_watch;          /* new discrete values, new conditions, then each condition's margin */
 Kernel model_left_limits;    /* pre() of continuous variables */
 Kernel model_reinit;         /* the states after an event */
@@ -79,7 +87,7 @@ typedef struct {
     const Block *unsolved; /* the block that failed last */
     int last_change;       /* index in watched_names */
     /* Work space, too large for the stack in a big model. */
-    double jacobian[ROOM(N_STATES * (N_COUPLED + 1))], stage_matrix[ROOM(N_COUPLED * N_COUPLED)];
+    double jacobian[ROOM(N_ROWS * (N_COUPLED + 1))], stage_matrix[ROOM(N_ROWS * N_COUPLED)];
     double block[2][ROOM(LARGEST_BLOCK * (LARGEST_BLOCK + 1))];
 } Instance;
 
@@ -89,9 +97,8 @@ bool fail(Instance *m, const char *format, ...); /* logs the reason and returns 
 
 /* algebra.c */
 bool all_finite(const double *x, int n);
-bool lu_factor(double *a, int *pivots, int n);
-void lu_solve(const double *a, const int *pivots, int n, double *b);
 bool solve_blocks(Instance *m, const Block *blocks, bool persistent);
+bool solve_in_passing(Instance *m);
 bool fail_unsolved(Instance *m);
 
 /* events.c */
@@ -105,10 +112,12 @@ bool check_assertions(Instance *m);
 typedef struct { /* one step, from `start` to `start + h` after the communication point `origin` */
     double origin, start, h;
     double earliest; /* the time already reached, which may lie a rounding error after `origin` */
+    double z0[ROOM(N_UNKNOWNS)], z1[ROOM(N_UNKNOWNS)]; /* the blocks' unknowns at its ends */
     double x0[ROOM(N_STATES)], f0[ROOM(N_STATES)], change[ROOM(N_STATES)];
     double bend[2][ROOM(N_STATES)]; /* how the solution departs from the straight line */
 } Step;
 
+void predict_unknowns(Instance *m, const Step *step);
 bool begin_step(Instance *m, Step *step);
 double try_step(Instance *m, Step *step);
 void move_to(Instance *m, const Step *step, double offset);
