@@ -15,6 +15,15 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.parent != Path(__file__).parent)
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _warm_workers():
+    import warm_workers
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("h2loop.supervisor.spare.take", warm_workers.take)
+        yield
+
+
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
     """Call `h2loop` with these arguments in a scratch folder, and return click's result."""

@@ -43,8 +43,13 @@ def test_the_wheel_works_from_any_folder_and_writes_nothing_into_itself(tmp_path
         return done
 
     assert "needs a C compiler or OpenModelica" in h2loop("run", "bus", exit_code=1, PATH="", CC="").stderr
-    summary = json.loads(h2loop("run", "bus", "--set", "time.duration_s=60", "--json").stdout)
-    assert (summary["status"], summary["controller"], summary["unserved_kwh"]) == ("complete", "mpc", 0)
+    # A light kernel shows where kernels are cached. The MPC's would take half a minute, so it only loads.
+    short = ("--controller", "ecms", "--set", "time.duration_s=60", "--json")
+    summary = json.loads(h2loop("run", "bus", *short).stdout)
+    assert (summary["status"], summary["controller"], summary["unserved_kwh"]) == ("complete", "ecms", 0)
+    assert list((folder / "cache é" / "kernels").rglob("*.nbi"))
+    python = program.with_name("python")
+    subprocess.run([python, "-Bc", "import clarabel, osqp, h2ems.controllers.mpc"], check=True, timeout=100)
     h2loop("report", "bus.h5")
     assert "Power split" in (folder / "bus.html").read_text(encoding="utf-8")
     h2loop("run", "bus", "--controller", "controllers:Mine", "-o", "mine.h5")

@@ -8,7 +8,6 @@ import numpy as np
 
 from h2ems.arrays import Floats
 from h2ems.microgrid.model import ThermalLimit
-from h2ems.microgrid.program import Program
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,8 @@ def fit_thermal_limit(
     cold = next_kw < max_kw * (1 - 1e-3)
     if not cold.any():
         return ThermalLimit(step_s, cold_kw, max_kw, 0.0, 0.0, max_kw)
+    from h2ems.microgrid.program import Program  # with HiGHS, which every scenario would otherwise load
+
     program = Program("The fit of the thermal limit")
     terms = [
         (column, program.variables(1, high, -column.mean(), low).repeat(len(column)))

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -15,6 +16,7 @@ from faulty_fmu import Fault, faulty_fmu
 from small_hybrid import small_hybrid
 
 import h2loop
+from h2loop.basics.paths import cache_folder
 from h2loop.studies.sweeps.design import Range, combinations, parse_axes
 
 
@@ -134,6 +136,8 @@ def test_dask_workers_give_the_local_numbers_though_one_is_killed(tmp_path):
         address = json.loads(info.read_text())["address"]
         worker = ("distributed.cli.dask_worker", address, *loopback, "--no-nanny", "--nthreads", 1)
         # Each worker has a cache of its own, and no compiler on its path.
+        for cache in ("one", "two"):  # the master's own routines are no part of what is sent
+            shutil.copytree(cache_folder("routines"), tmp_path / cache / "routines")
         doomed = start(*worker, H2LOOP_CACHE=str(tmp_path / "one"), PATH="", DOOMED=str(marker))
         values = ("--vary", "battery.energy_kwh=20,25,30", "--set", f"controller.kind={client / 'steady.py'}")
         sweep = start("h2loop", "sweep", scenario, *values, "--scheduler", address, "-o", "remote.h5")
