@@ -1,5 +1,6 @@
 import json
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +21,7 @@ DAY = Day([], [], [1, 1], 2.0, 8.0, 20.0, 30.0, 0.0, 100.0, 50.0, "")
 
 
 def studied(rates, jumps=3, years=12, discount=0.0, parts=PARTS, lost_at=math.inf):
-    def run(ages):
+    def run(ages, progress):
         return replace(
             DAY, ages=ages.tolist(), life_per_h=rates(*ages), fault="weak" * bool(ages[0] > lost_at)
         )
@@ -67,8 +68,22 @@ def test_a_duty_that_destroys_a_part_is_refused_at_once():
         studied(lambda *_: [0.1, 0])
 
 
+def test_a_failed_season_stops_the_others():
+    def failing(advance):
+        raise h2loop.RunError("no power")
+
+    def endless(advance):
+        while True:
+            advance(0.5)
+            time.sleep(0.01)
+
+    with pytest.raises(h2loop.RunError, match="no power"):
+        days._side_by_side([failing, endless], lambda _: None)
+
+
 def test_a_car_through_two_seasons_and_a_replacement(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(days, "run", lambda aged, compiler: h2loop.run(aged, controller=Rules()))  # no child
+    monkeypatch.setattr(days, "run", lambda aged, **_: h2loop.run(aged, controller=Rules()))  # no child
+    monkeypatch.setattr(days.os, "cpu_count", lambda: 1)
     settings = {
         "time.duration_s": 300,
         "stacks.0.initial_wear_uv": 95_000,

@@ -1,6 +1,10 @@
 """Runs the duty on the FMUs with its parts at given ages, in every season."""
 
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +19,7 @@ from h2loop.equipment.stack.wear import worn
 from h2loop.results.result import Result
 from h2loop.running.closed_loop import run
 from h2loop.running.loading import load_scenario
+from h2loop.supervisor.parent import POLL_S, Progress
 from h2loop.systems.hybrid.mission import stored_model
 from h2loop.systems.hybrid.schema import HybridScenario
 
@@ -68,23 +73,27 @@ def storage_ages(scenario: HybridScenario) -> bool:
     return "initial_damage" in (bundled.ports if bundled else {}) | scenario.battery.ports
 
 
-def run_day(scenario: HybridScenario, compiler: Compiler | None, ages: Floats) -> Day:
+def run_day(scenario: HybridScenario, compiler: Compiler | None, ages: Floats, progress: Progress) -> Day:
     settings: dict[str, Any] = {"events": []}  # a fault does not come daily
     for number, age in enumerate(ages[:-1].tolist()):
         settings[f"stacks.{number}.initial_wear_uv"] = age * StackWear.end_of_life_uv
     if storage_ages(scenario):
         settings["battery.initial_damage"] = float(ages[-1])
-    days, seasons = [], scenario.life.seasons
-    for name, ambient_c in {n: s.ambient_temperature_c for n, s in seasons.items()}.items() or [("", None)]:
+    seasons = scenario.life.seasons
+
+    def in_season(name: str, ambient_c: float | None, advance: Progress) -> Day:
         aged = load_scenario(scenario, settings | _weather(scenario, ambient_c))
         where = f"in {name}, " if name else ""
         try:
-            days.append(_measured(scenario, run(aged, compiler=compiler), ages, where))
+            return _measured(scenario, run(aged, compiler=compiler, progress=advance), ages, where)
         except RunError as error:
             used = ", ".join(
                 f"{part.key} at {age:.0%}" for part, age in zip(parts_of(scenario), ages, strict=True)
             )
             raise RunError(f"{scenario.name}, {where}with {used} of its life: {error}") from None
+
+    tasks = [partial(in_season, name, season.ambient_temperature_c) for name, season in seasons.items()]
+    days = _side_by_side(tasks or [partial(in_season, "", None)], progress)
     shares = [season.share for season in seasons.values()] or [1.0]
     means = ("life_per_h", "operating", "hydrogen_kg_per_h", "running_cost_per_h", "km_per_h", "served_kw")
     return Day(
@@ -95,6 +104,28 @@ def run_day(scenario: HybridScenario, compiler: Compiler | None, ages: Floats) -
         battery_kwh=min(day.battery_kwh for day in days),
         fault=next((day.fault for day in days if day.fault), ""),
     )
+
+
+def _side_by_side(tasks: Sequence[Callable[[Progress], Day]], progress: Progress) -> list[Day]:
+    """A thread for each only watches its supervised process. A failure or an interrupt stops them all."""
+    done, stopped = [0.0] * len(tasks), False
+
+    def advance(number: int, share: float) -> None:
+        if stopped:
+            raise CancelledError
+        done[number] = share
+
+    pool = ThreadPoolExecutor(os.cpu_count())
+    try:
+        futures = [pool.submit(task, partial(advance, number)) for number, task in enumerate(tasks)]
+        while (state := wait(futures, POLL_S)).not_done:
+            for future in state.done:
+                future.result()
+            progress(sum(done) / len(done))
+        return [future.result() for future in futures]
+    finally:
+        stopped = True
+        pool.shutdown(cancel_futures=True)
 
 
 def _weather(scenario: HybridScenario, ambient_c: float | None) -> dict[str, float]:

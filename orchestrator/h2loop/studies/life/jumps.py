@@ -12,6 +12,7 @@ import numpy as np
 from h2ems.arrays import Floats
 from h2loop.basics.errors import RunError
 from h2loop.studies.life.days import Day, Part
+from h2loop.supervisor.parent import Progress
 
 ROUNDING = 1e-9
 HALVINGS = 3  # of the jump in which the duty is lost
@@ -36,19 +37,24 @@ class History:
 
 
 def follow(
-    run: Callable[[Floats], Day],
+    run: Callable[[Floats, Progress], Day],
     parts: Sequence[Part],
     length_h: float,
     jumps: int,
-    progress: Callable[[float], None],
+    progress: Progress,
 ) -> History:
     history, hours, ages = History(), 0.0, np.array([part.age for part in parts])
     day: Day | None = None
+
+    def run_for(ages: Floats, ahead_h: float = 0.0) -> Day:
+        """Its progress stands for the hours that it will carry the study ahead."""
+        return run(ages, lambda share: progress((hours + share * ahead_h) / length_h))
+
     while hours < length_h * (1 - ROUNDING):
         if (spent := ages >= 1 - ROUNDING).any() or day is None:
             history.replacements += [(hours, number) for number in np.flatnonzero(spent).tolist()]
             ages = np.where(spent, 0.0, ages)
-            day = run(ages)
+            day = run_for(ages)
             history.points.append(Point(hours, ages.tolist(), day))
             if day.fault and history.lost_h is None:
                 history.lost_h, history.fault = hours, day.fault
@@ -59,11 +65,12 @@ def follow(
                 "`h2loop run` shows what wears it. Mend that, or shorten life.years."
             )
         room = np.minimum(1 - ages, 1 / jumps)
-        ahead = run(ages + rates * _jump_h(room, rates, length_h - hours))
+        jump_h = _jump_h(room, rates, length_h - hours)
+        ahead = run_for(ages + rates * jump_h, jump_h)
         rates = (rates + ahead.life_per_h) / 2
         jump_h = _jump_h(room, rates, length_h - hours)
         if ahead.fault and history.lost_h is None:
-            share, history.fault = _lost_at(run, np.array(day.ages), ahead)
+            share, history.fault = _lost_at(run_for, np.array(day.ages), ahead)
             history.lost_h = hours + share * jump_h
         hours, ages, day = hours + jump_h, ages + rates * jump_h, ahead
         history.points.append(Point(hours, ages.tolist(), day))
