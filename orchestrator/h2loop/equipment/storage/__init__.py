@@ -1,5 +1,6 @@
 """A battery or a supercapacitor. It follows the bus: no controller sets its power."""
 
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -30,6 +31,9 @@ from h2loop.results.summary import SOC_SLACK
 from h2loop.scenario.base import Fraction, FractionRange, KeyFault, NonNegative, Positive, Section
 from h2loop.scenario.plant_model import PlantModel
 
+log = logging.getLogger(__name__)
+
+BEYOND_BELIEF_YEARS = 100
 CYCLE_HOURS = 5.0  # of a stationary battery's usual charge or discharge
 CHARGE_LIMIT = SignalInfo("battery/charge_limit_set", "kW", "Most to take while braking", "flow")
 RECORDS = {
@@ -206,6 +210,14 @@ class Battery(_Storage):
         ledger.charge("battery_wear", self._cycling(name, result, storage)[1])
         life_per_h = self.life_per_h(name, result, storage, ledger.service)
         ledger.figures["battery_life_h"] = 1 / life_per_h if life_per_h > 0 else math.inf
+        years = ledger.figures["battery_life_h"] / ledger.service.hours_per_year
+        if storage.calendar_per_h and BEYOND_BELIEF_YEARS < years < math.inf:
+            log.warning(
+                "At this rate the %s cells would last over %d years, far beyond any ageing test. "
+                "Read that as: the rest of the pack wears out first.",
+                self.chemistry,
+                BEYOND_BELIEF_YEARS,
+            )
         if f"{name}/climate_power" in result and (climate_kwh := ledger.integral_h(f"{name}/climate_power")):
             ledger.figures["battery_climate_kwh"] = climate_kwh
         if storage.able_kw is not None and storage.able_kw < ABLE * self.max_power_kw:

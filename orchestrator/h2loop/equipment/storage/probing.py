@@ -50,12 +50,13 @@ def probe_storage(mount: Mount, soc: ArrayLike, power_kw: ArrayLike, **parameter
 
 
 def worked_c(mount: Mount, power_kw: float, duration_s: float) -> tuple[float, float]:
-    """A pack's temperature before and after it has given and taken this power by turns."""
+    """A pack's temperature at the start and the middle of a mission in which it gives and takes this power."""
+    length_s = min(duration_s / 2, LONGEST_WARMING_S)
     with Bench(mount, {"power_set": 0.0}) as bench:
         soc, start_c = bench["soc"], bench["temperature"]
-        while bench.time_s < duration_s:
+        while bench.time_s < length_s:
             bench.set(power_set=power_kw if bench["soc"] >= soc else -power_kw)
-            bench.step(min(REVERSAL_S, duration_s) if power_kw else duration_s)
+            bench.step(min(REVERSAL_S, length_s) if power_kw else length_s)
         return start_c, bench["temperature"]
 
 
@@ -63,7 +64,7 @@ def working_temperature_c(mount: Mount, power_kw: float, duration_s: float) -> f
     """Where heater, cooler and its own losses have brought a pack by the middle of a mission, if it moves."""
     if not all(mount.has(port) for port in ("climate_power", "temperature", "initial_temperature")):
         return None
-    start_c, end_c = worked_c(mount, power_kw, min(duration_s / 2, LONGEST_WARMING_S))
+    start_c, end_c = worked_c(mount, power_kw, duration_s)
     return round(end_c, 1) if abs(end_c - start_c) > 0.5 else None
 
 

@@ -16,10 +16,9 @@ from h2loop.equipment.storage.probing import probe_storage, worked_c
 LOADS = np.linspace(0, 1, 1001)
 SOCS = np.linspace(0, 1, 11)
 RATES, HEATING_RATES = 17, 9
-HEATING_S = 900.0  # about as long as a drive cycle takes to warm a pack
 
 
-def plant_ageing(model: HybridModel, mounts: Mounts, service: Service) -> PlantAgeing:
+def plant_ageing(model: HybridModel, mounts: Mounts, service: Service, duration_s: float) -> PlantAgeing:
     storage, stack = mounts["battery"], model.groups[0]
     if not storage.has("damage"):
         raise InputError("battery.ports: map 'damage', or set sizing.life.model = \"woehler\".")
@@ -30,7 +29,9 @@ def plant_ageing(model: HybridModel, mounts: Mounts, service: Service) -> PlantA
     per_soc = 3600 * points.damage_per_s / c_rate / model.storage.life_margin
     rates = np.linspace(0, top_c_rate, RATES)
     by_time = np.nan_to_num(points.calendar_per_s[:, 0])
-    heating = np.array([_heating(storage, kwh * rate) for rate in np.linspace(0, top_c_rate, HEATING_RATES)])
+    heating = np.array(
+        [_heating(storage, kwh * rate, duration_s) for rate in np.linspace(0, top_c_rate, HEATING_RATES)]
+    )
     wear = stack.wear
     stack_uv_per_h = _uv_per_h(stack, mounts["stacks.0"]) + service.starts_uv_per_h(wear)
     return PlantAgeing(
@@ -66,11 +67,11 @@ def _ramp_per_s(mount: Mount, rated_kw: float, step_s: float = 0.1) -> float:
         return bench["power"] / rated_kw / step_s or np.inf
 
 
-def _heating(mount: Mount, power_kw: float) -> Floats:
+def _heating(mount: Mount, power_kw: float, duration_s: float) -> Floats:
     """How much faster a pack ages, by cycling and by time, once this power to and fro has warmed it."""
     if not (mount.has("temperature") and mount.has("initial_temperature")):
         return np.ones(2)
-    temperatures_c = worked_c(mount, power_kw, HEATING_S)
+    temperatures_c = worked_c(mount, power_kw, duration_s)
     soc, gentle_kw = mount.parameters["soc_initial"], [0.5 * mount.parameters["capacity"]]
     before, after = (probe_storage(mount, [soc], gentle_kw, initial_temperature=t) for t in temperatures_c)
     ratios = [after.damage_per_s / before.damage_per_s, after.calendar_per_s / before.calendar_per_s]

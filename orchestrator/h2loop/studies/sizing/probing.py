@@ -20,9 +20,9 @@ UNLIMITED_KW_PER_KWH = 100.0
 
 
 def probed_technology(
-    scenario: HybridScenario, compiler: Compiler | None
+    scenario: HybridScenario, duration_s: float, compiler: Compiler | None
 ) -> tuple[Technology, PlantAgeing, dict[str, Any]]:
-    """Also returns how it ages, and a record of the FMUs.
+    """Also returns how it ages on a cycle that long, and a record of the FMUs.
 
     It loads them, so it belongs in a supervised process.
     """
@@ -61,7 +61,11 @@ def probed_technology(
             "stacks.0.reduced.hydrogen_g_per_s: the flow must grow with power. Add a term for it."
         )
     woehler, service = scenario.sizing.life.by_woehler, scenario.service.pattern
-    return technology, BY_WOEHLER if woehler else plant_ageing(model, mounts, service), mounts.records()
+    return (
+        technology,
+        BY_WOEHLER if woehler else plant_ageing(model, mounts, service, duration_s),
+        mounts.records(),
+    )
 
 
 def _with_power(scenario: HybridScenario, power_kw: float) -> HybridScenario:

@@ -75,7 +75,10 @@ def prepare(
         )
     if max(demand.max() for demand in demands) <= 0:
         raise InputError(f"{scenario.name}: the demand is never above zero. Check its sign, and `scale`.")
-    technology, plant, fmus = supervise(probed_technology, scenario, compiler, timeout_s=time.step_timeout_s)
+    mean_s = steps * time.step_s / len(demands)
+    technology, plant, fmus = supervise(
+        probed_technology, scenario, mean_s, compiler, timeout_s=time.step_timeout_s
+    )
     cycles, records = [cycle_of(demand, time.step_s, technology.lag_s) for demand in demands], []
     for (name, profile), cycle in zip(profiles.items(), cycles, strict=True):
         duration_s = len(cycle.demand_kw) * time.step_s
