@@ -50,7 +50,7 @@ def probe_storage(mount: Mount, soc: ArrayLike, power_kw: ArrayLike, **parameter
 
 
 def worked_c(mount: Mount, power_kw: float, duration_s: float) -> tuple[float, float]:
-    """A pack's temperature at the start and the middle of a mission in which it gives and takes this power."""
+    """A pack's temperature at a mission's start and middle, if it gives and takes this power by turns."""
     length_s = min(duration_s / 2, LONGEST_WARMING_S)
     with Bench(mount, {"power_set": 0.0}) as bench:
         soc, start_c = bench["soc"], bench["temperature"]
