@@ -11,7 +11,7 @@ from h2loop.compilers import Compiler
 from h2loop.equipment.base import Mounts
 from h2loop.equipment.mounting import catalogued
 from h2loop.equipment.storage import ReducedStorage
-from h2loop.equipment.storage.probing import probe_storage
+from h2loop.equipment.storage.probing import probe_storage, working_temperature_c
 from h2loop.studies.sizing.ageing import plant_ageing
 from h2loop.systems.hybrid.reduction import reduced_model
 from h2loop.systems.hybrid.schema import HybridScenario
@@ -38,6 +38,10 @@ def probed_technology(
         raise InputError(
             "battery.ports: map 'capacity' to a parameter of the FMU, so that it can be resized."
         )
+    if (working_c := working_temperature_c(storage, 0.0, duration_s)) is not None:  # as a run's model has it
+        warmed = battery.model_copy(update={"initial_temperature_c": working_c})
+        scenario = scenario.model_copy(update={"battery": warmed})
+        storage = Mounts(_with_power(scenario, unlimited_kw), compiler)["battery"]
     # The cells' limits are least at the ends of the SOC range.
     socs = planned_range(battery.soc_range, battery.soc_initial, reserve)
     delivered_kw = probe_storage(storage, socs, [-unlimited_kw, unlimited_kw]).power_kw
