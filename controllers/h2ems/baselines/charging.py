@@ -46,9 +46,9 @@ class Charging:
         """
         return observation.soc, hold
 
-    def declinable_soc(self, first: int, steps: int) -> float:
-        """The charge that the net demand of these steps brings, and that need not be taken."""
-        return 0.0
+    def spread_kw(self, demand_kw: Floats, first: int) -> Floats:
+        """The same for a forecast from step `first`. It counts no charge beyond what was spread."""
+        return demand_kw
 
     def complete(self, decision: Decision, observation: Observation, hold: Hold) -> Decision:
         """Add the supply's set point to the stacks'. `hold` is that of the net demand."""
@@ -97,12 +97,11 @@ class _PlugIn(Charging):
         credit_kw = (after - before) * self._reserve.kj_per_soc / hold.length_s
         return observation.soc + before, hold._replace(demand_kw=hold.demand_kw - credit_kw)
 
-    def declinable_soc(self, first: int, steps: int) -> float:
-        return (
-            float(self._offer_kw[first : first + steps].sum())
-            * self._mission.step_s
-            / self._reserve.kj_per_soc
-        )
+    def spread_kw(self, demand_kw: Floats, first: int) -> Floats:
+        credit = np.diff(self._credit[first : first + len(demand_kw) + 1])
+        even_kw = self._net_kw(demand_kw, first) - credit * self._reserve.kj_per_soc / self._mission.step_s
+        offered = self._offer_kw[first : first + len(demand_kw)] > 0
+        return np.where(offered, np.maximum(even_kw, np.minimum(demand_kw, 0.0)), even_kw)
 
     def complete(self, decision: Decision, observation: Observation, hold: Hold) -> Decision:
         mission, reserve, first, soc = self._mission, self._reserve, observation.step, observation.soc

@@ -73,8 +73,8 @@ class Ecms:
             prices = staging.stacks.toggle_prices(observation.stack_shut_down)
             candidates = candidates._replace(toggles=np.array([prices @ found.on for found in sets]))
         row, least_kw, most_kw = sets.index(loading), hold.least_kw, hold.most_kw
-        state = hamiltonian.State(float(observation.soc), row, memory["total_kw"])
         soc, even = self._charging.spread(observation, hold)
+        state = hamiltonian.State(float(soc), row, memory["total_kw"])
         if self._adaptive:
             rates = self._adapt(soc, even)
             # The final window is not worth a start that only a guess at the demand calls for.
@@ -83,10 +83,9 @@ class Ecms:
             least_kw, most_kw = np.clip(landing_kw, least_kw, most_kw).tolist()
         else:
             if observation.step >= memory["shot_step"] or row != memory["row"]:  # a trip, say
-                self._shoot(net, candidates, state)
-            rates = self._rates_ahead(net)
+                self._shoot(observation, candidates, state)
+            rates = self._rates_ahead(observation)
         stage = hamiltonian.Stage(*rates, float(least_kw), float(most_kw), float(hold.remaining_s))
-        state = state._replace(soc=float(soc))
         row, column = hamiltonian.minimise(candidates, self._terms, stage, state, memory["costate"])
         loading = staging.within(sets[row], limit_kw, hold.least_kw, hold.most_kw)
         total_kw = min(max(float(self._totals_kw[column]), hold.least_kw), hold.most_kw)
@@ -137,6 +136,7 @@ class Ecms:
 
     def _rates_ahead(self, observation: Observation) -> tuple[Floats, Floats]:
         demand_kw = observation.forecast(round(self._terms.window_s / self._mission.step_s))
+        demand_kw = self._charging.spread_kw(demand_kw, observation.step)
         soc_per_s, wear_per_s = self._rates(demand_kw[:: len(demand_kw) // WINDOW_SAMPLES + 1])
         return soc_per_s.mean(axis=0), wear_per_s.mean(axis=0)
 
@@ -161,6 +161,7 @@ class Ecms:
         hold_steps, left = mission.hold_steps, mission.steps - observation.step
         horizon_steps = round((mission.settings.horizon_s or mission.duration_s) / mission.step_s)
         demand_kw = observation.forecast(min(left, horizon_steps, MOST_STAGES * hold_steps))
+        demand_kw = self._charging.spread_kw(demand_kw, observation.step)
         firsts = np.arange(0, len(demand_kw), hold_steps)
         lengths = np.diff(firsts, append=len(demand_kw))
         mean_kw = np.add.reduceat(demand_kw, firsts) / lengths
@@ -186,9 +187,7 @@ class Ecms:
             mean_wear_per_s=means[:, 1].copy(),
         )
         simulated = partial(hamiltonian.simulate, candidates, self._terms, horizon, state)
-        low, high = reserve.soc_landing
-        high += self._charging.declinable_soc(observation.step, len(demand_kw))
         memory["costate"] = hamiltonian.shoot(
-            simulated, (low, high), self._terms.soc_value, memory["costate"]
+            simulated, reserve.soc_landing, self._terms.soc_value, memory["costate"]
         )
         memory["shot_step"] = observation.step + len(demand_kw) // SHOTS
