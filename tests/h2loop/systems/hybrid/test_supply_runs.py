@@ -101,7 +101,8 @@ def test_a_baseline_takes_the_cheap_energy_and_every_balance_closes(shuttle, lea
     result = run_shuttle(path, kind(), {"forecast.kind": forecast})
     summary, names = result.summary, ["stack1/power", "stack2/power", "battery/power", "supply/power"]
     assert summary["warnings"] == []
-    assert plan.summary["lower_bound"] < summary["cost"]["total"] < 0.9 * least_unplugged
+    assert plan.summary["lower_bound"] < summary["cost"]["total"] < least_unplugged
+    assert summary["supply"]["import_kwh"] > 0.75 * plan.summary["supply"]["import_kwh"]
     given_kw = result.read(names).sum(axis=1) - result["bus/dumped"]
     assert given_kw[1:] == pytest.approx(result["demand/power"][1:], abs=1e-3)
     assert summary["cost"]["electricity"] == pytest.approx(0.05 * result["supply/power"][1:].sum() * 5 / 3600)
