@@ -171,7 +171,7 @@ class Life:
 
     def replacement_table(self) -> tuple[list[str], list[list[object]]]:
         rows: list[list[object]] = [
-            [label, each["part"], round(each["year"], 2), each["price"]]
+            [label, each["part"], each["year"], each["price"]]
             for label, found in self.controllers.items()
             for each in found["replacements"]
         ]

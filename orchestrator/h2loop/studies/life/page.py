@@ -5,6 +5,7 @@ from h2loop.pages.parts import Figure, Item, Page, Section, Table, Tile
 from h2loop.pages.table import Column, DataTable
 from h2loop.studies.life.outcome import FIGURES, Life
 
+ROUNDING_PERCENT = 1e-4
 _DASHES = ("solid", "dash", "dot", "dashdot")
 
 
@@ -34,7 +35,7 @@ def page(life: Life) -> Page:
         _against_years(life, "Most power of the stacks", "stack_limit_kw", "kW", worst),
         _against_years(life, "Battery capacity", "battery_kwh", "kWh", f"{worst}As the bus sees it."),
     ]
-    if any(row["unserved_percent"] for row in life.days):
+    if any(row["unserved_percent"] > ROUNDING_PERCENT for row in life.days):
         ageing.append(_against_years(life, "Demand unserved", "unserved_percent", "%", worst))
     figures: list[Item] = [Table(*life.figure_table(), half=True)]
     if (replaced := life.replacement_table())[1]:
