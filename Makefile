@@ -15,9 +15,13 @@ setup: .venv/.ready
 	$(BIN)/python -m compileall -q controllers orchestrator
 	touch $@
 
+# The MPC's kernels compile while `rules` builds the plant and runs.
 demo: setup
-	$(BIN)/h2loop run bus -o results/bus.h5
-	$(BIN)/h2loop report results/bus.h5
+	$(BIN)/python -c "from h2ems.mpc.optimiser import warm_up; warm_up()" & \
+		$(BIN)/h2loop run ferry --controller rules -o results/rules.h5 > /dev/null && wait $$!
+	$(BIN)/h2loop run ferry -o results/mpc.h5 > /dev/null
+	$(BIN)/h2loop compare results/mpc.h5 results/rules.h5
+	$(BIN)/h2loop report results/mpc.h5 results/rules.h5 -o results/ferry.html
 
 # The kernels compile while mypy runs, so that the two test workers do not both compile them.
 test: setup

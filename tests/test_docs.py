@@ -13,6 +13,7 @@ from h2loop.systems.reference import reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WORKED = ("tutorial", "load-log", "own-model", "own-controller", "forecasts")
 SET_UP = ("make", "pip", "source")  # these are the business of the Makefile and of the wheel's test
 
 
@@ -26,9 +27,7 @@ def commands(text):
     )
 
 
-@pytest.mark.parametrize(
-    "name", ["README.md", "docs/tutorial.md", "docs/own-controller.md", "docs/forecasts.md"]
-)
+@pytest.mark.parametrize("name", ["README.md", *(f"docs/{page}.md" for page in WORKED)])
 def test_a_page_runs(cli, name):
     done = 0
     for language, remark, text in blocks(ROOT / name):

@@ -22,7 +22,7 @@ _CAPABILITIES = {
     "has_sources": "C sources",
     "variable_step": "Variable step size",
     "directional_derivatives": "Directional derivatives",
-    "state_saving": "State saving (never used)",
+    "state_saving": "State saving",
     "single_instance": "One instance a process",
     "needs_tool": "Needs its exporting tool",
 }
