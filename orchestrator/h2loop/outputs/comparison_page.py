@@ -100,6 +100,7 @@ def _cost_bars(summaries: Mapping[str, Mapping[str, Any]]) -> Figure:
             "hovertemplate": "%{fullData.name}: %{x:,.4~r}<extra></extra>",
         }
         for term in terms
+        if any(cost.get(term) for cost in costs.values())
     ]
     totals = {
         "mode": "text",

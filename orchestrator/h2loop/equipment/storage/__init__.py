@@ -226,7 +226,7 @@ class Battery(_Storage):
                 f"can give only {figure(storage.able_kw, 3)} kW. Lower it, or choose other cells."
             )
         soc, (low, high) = ledger.figures["soc_final"], self.final_window
-        missed = max(low - soc, soc - high, 0.0) if result.status == "complete" else 0.0
+        missed = round(max(low - soc, soc - high, 0.0), 12) if result.status == "complete" else 0.0
         ledger.violations["soc_final"] = missed
         if missed > SOC_SLACK:
             ledger.warnings.append(f"SOC ended at {soc:.3f}, outside its window {[low, high]}.")
