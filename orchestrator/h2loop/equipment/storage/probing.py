@@ -52,7 +52,7 @@ def probe_storage(mount: Mount, soc: ArrayLike, power_kw: ArrayLike, **parameter
 def worked_c(mount: Mount, power_kw: float, duration_s: float) -> tuple[float, float]:
     """A pack's temperature at a mission's start and middle, if it gives and takes this power by turns."""
     length_s = min(duration_s / 2, LONGEST_WARMING_S)
-    with Bench(mount, {"power_set": 0.0}) as bench:
+    with Bench(mount, {"power_set": 0.0}, soc_initial=0.5) as bench:  # so no model depends on the initial SOC
         soc, start_c = bench["soc"], bench["temperature"]
         while bench.time_s < length_s:
             bench.set(power_set=power_kw if bench["soc"] >= soc else -power_kw)
