@@ -13,13 +13,13 @@ from h2ems.dispatch.holds import feasible_steps, longest_hold_steps, steady_step
 from h2ems.forecast import FUTURES
 from h2ems.mission import ControlSettings, Mission, Observation
 from h2ems.model import HybridModel, StackGroup, Storage
-from h2ems.mpc.chain import MAX_STAGES
+from h2ems.mpc.chain import LEVEL_STAGES, MAX_STAGES
 from h2ems.mpc.planner import Planner
 from h2ems.mpc.plant import SOC_MARGIN, STAGES, WHOLE_STAGES, Plant, warmed_kw
 from h2ems.mpc.qp import StepQp
 from h2ems.mpc.rollout import Horizon, Paths, empty_paths, roll_out
 from h2ems.mpc.soc_filter import SocFilter
-from h2ems.mpc.stage import AT_ONCE, BRAKING, Bus, Feed, charging_kw
+from h2ems.mpc.stage import AT_ONCE, BRAKING, MISMATCH, Bus, Feed, charging_kw
 from h2ems.mpc.states import LEVELS, StateTable
 
 
@@ -47,9 +47,7 @@ class Optimiser:
         self._longest_steps = MAX_STAGES // 4 * plant.stage_steps  # so that a horizon ends within the values
         self._planner = Planner(mission, plant, stacks, self._blocks, review_s)
         self._qp_units = float(stacks.rated_kw.sum()) / LEVELS, stage_s
-        self._qps: dict[
-            int, StepQp
-        ] = {}  # by the number of futures, which is smaller while the past is short
+        self._qps: dict[int, StepQp] = {}  # by the number of futures, fewer while the past is short
 
     def decide(self, observation: Observation, memory: Memory) -> Decision:
         mission, plant, step = self._mission, self._plant, observation.step
@@ -79,9 +77,7 @@ class Optimiser:
             wanted_kw, running, dumped_kj = self._printed.solve(bus, table, horizon, paths, *now)
         else:
             if self._refine:
-                total_kw, dumped_kj = self._qp(len(dumped_kj)).solve(
-                    bus, table, horizon, paths, power_kw, on, memory
-                )
+                total_kw, dumped_kj = self._refined(step, bus, table, horizon, paths, power_kw, on, memory)
             loading = self._staging.loading(
                 running | self._due_to_warm(observation, table, horizon, paths), limit_kw
             )
@@ -148,12 +144,30 @@ class Optimiser:
             futures_kw, edges, plant.notice_steps, values, level, ends, low_kj, high_kj, *supply
         ), held
 
-    def _qp(self, futures: int) -> StepQp:
+    def _refined(
+        self, step: int, bus: Bus, states: StateTable, horizon: Horizon, paths: Paths,
+        power_kw: Floats, on: Bools, memory: Memory,
+    ) -> tuple[float, Floats]:  # fmt: skip
+        """The QP's total power and dumped braking.
+
+        Sampled futures differ from step to step by chance. So while the integers stand, and neither a limit
+        of power nor the end is near, its last answer stands too, for a third of a stage.
+        """
+        futures, total_kw, dumped_kj = len(paths.state), float(power_kw.sum()), paths.dumped_kj[:, 0]
+        third = step * LEVEL_STAGES // self._plant.stage_steps
+        posed = [memory["review_step"], third, paths.state.item(0), paths.use.item(0)]
+        calm = futures > 1 and not (horizon.ends or dumped_kj.any() or paths.tables[:, 0, MISMATCH].any())
+        last = memory.pop("refined", np.empty(0))
+        if calm and last[:-1].tolist() == posed and math.isclose(last[-1], total_kw):
+            memory["refined"] = last
+            return total_kw, dumped_kj
         if futures not in self._qps:
-            self._qps[futures] = StepQp(
-                self._mission.settings.qp_solver, futures, self._blocks, *self._qp_units
-            )
-        return self._qps[futures]
+            solver = self._mission.settings.qp_solver
+            self._qps[futures] = StepQp(solver, futures, self._blocks, *self._qp_units)
+        total_kw, dumped_kj = self._qps[futures].solve(bus, states, horizon, paths, power_kw, on, memory)
+        if calm:
+            memory["refined"] = np.array([*posed, total_kw])
+        return total_kw, dumped_kj
 
     def _due_to_warm(
         self, observation: Observation, states: StateTable, horizon: Horizon, paths: Paths
