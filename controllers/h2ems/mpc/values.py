@@ -66,17 +66,14 @@ class ValueFunction:
             if learnt and stage >= known:
                 step_back(bus, states, learnt.branches(feed), after, before)
             else:
-                level_kw = futures_kw[:, max(last - chain.LEVEL_STAGES * (last - first), 0) : last].mean(
-                    axis=1
-                )
+                lately_kw = futures_kw[:, max(last - chain.LEVEL_STAGES * (last - first), 0) : last]
                 onward = np.zeros((count, shape[0]))
-                onward[:, : len(self.levels_kw)] = chain.nearness(self.levels_kw, level_kw)
+                onward[:, : len(self.levels_kw)] = chain.nearness(self.levels_kw, lately_kw.mean(axis=1))
                 tables = stage_tables(bus, states, feed, futures_kw[:, first:last])
                 step_back(bus, states, Branches(tables, *equally, onward), after, before[:1])
                 before[1:] = before[0]
-            settled = (
-                alone and not stage % chain.LEVELS and np.allclose(before, after, SETTLED, SETTLED * cell)
-            )
+            looked = alone and stage % 10 == 0  # a look takes a quarter of a stage's time
+            settled = looked and np.allclose(before, after, SETTLED, SETTLED * cell)
             after, before = before, after
             self.values[stage : stage + 1] = after
 

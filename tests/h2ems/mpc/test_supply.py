@@ -1,5 +1,6 @@
 """The MPC with an outside supply, against a linear programme that knows the whole mission."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -73,3 +74,23 @@ def test_the_predicted_soc_counts_the_supply():
     run = ferry(0.1).run(Mpc(), until=1000)
     for step in range(600, 960, 20):
         assert run.decisions[step].prediction["soc"] == pytest.approx(run.soc[step + 20], abs=1e-3)
+
+
+def test_it_resumes_exactly_at_the_berth():
+    def swap(step, controller):
+        if step != 640:
+            return None
+        fresh = Mpc()
+        fresh.reset(bench.mission)
+        fresh.memory = copy.deepcopy(controller.memory)
+        return fresh
+
+    bench = ferry(0.1, causal=True)
+    whole, resumed = (bench.run(Mpc(), until=1000, before_step=each) for each in (None, swap))
+    assert whole.supply_kw.any() and np.array_equal(whole.soc, resumed.soc)
+
+
+def test_the_printed_miqp_counts_the_supply():
+    found, usual = (ferry(0.1, solver=solver).run(Mpc(), until=760) for solver in ("scip", "auto"))
+    assert {decision.outcome for decision in found.decisions.values()} == {"solved"}
+    assert found.supply_kw.sum() == pytest.approx(usual.supply_kw.sum(), rel=0.1)
