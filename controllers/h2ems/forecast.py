@@ -79,10 +79,15 @@ class Noisy(Forecast):
         doubt = noise / (noise + np.maximum(usual, apart_kw**2 - SURE**2 * noise) + 1e-300)
         errors = np.clip(others * np.sqrt(1 - doubt), -1.0, 1.0)
         futures_kw = (given_kw - doubt * apart_kw) * (1 + np.vstack([errors, -errors]))
-        # Nor is a peak above all before it taken on trust.
-        near = ahead <= LIKENESS_STEPS[-1]
-        top_kw = max(self._peak_kw[step], (given_kw / (1 + SURE * error))[near].max())
-        return np.where(near, np.minimum(futures_kw, top_kw), futures_kw)
+        # Nor is a peak above all before it taken on trust. Far ahead its energy is, spread over its stretch.
+        near = LIKENESS_STEPS.item(-1)
+        sure_kw = np.maximum(given_kw / (1 + SURE * error), self._peak_kw[step])
+        kept_kw = np.minimum(futures_kw, np.where(ahead <= near, sure_kw[: near + 1].max(), sure_kw.max()))
+        if len(firsts := ahead[near + 1 :: near]):
+            lengths = np.diff(firsts, append=len(ahead))
+            cut_kw = np.add.reduceat(futures_kw - kept_kw, firsts, axis=1) / lengths
+            kept_kw[:, near + 1 :] += cut_kw.repeat(lengths, axis=1)
+        return kept_kw
 
     @cached_property
     def _square_changes(self) -> Floats:

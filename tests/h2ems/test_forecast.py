@@ -39,6 +39,14 @@ def test_a_noisy_forecast_s_futures_are_nearer_to_a_steady_demand_than_it_is():
     assert np.abs([forecast.futures(step, 100, 6) - 100 for step in steps]).mean() < given / 3
 
 
+def test_a_noisy_forecast_s_far_peaks_are_not_the_product_of_two_errors():
+    demand_kw = np.where(np.arange(6000) % 50 < 2, 100.0, 10.0)
+    forecast = Noisy(demand_kw, 0.3, 60, 0)
+    far_kw, given_kw = forecast.futures(100, 5900, 6)[:, 257:], forecast(100, 5900)[257:]
+    assert far_kw.max() < 0.7 * given_kw.max()
+    assert far_kw.mean() == pytest.approx(given_kw.mean(), rel=1e-9)
+
+
 def test_extrapolation_recovers_an_autoregression():
     rng, past_kw = np.random.default_rng(0), [0.0]
     for shock in rng.normal(size=20_000):
