@@ -157,6 +157,8 @@ def fill_stage(
             wear, gain = wear + worn, gain - taken_kw
             given, bought = given + total_kw - supply_kw, bought + supply_kw
             lowest, highest = min(lowest, gain), max(highest, gain - braking)
+        if braking <= 0:  # by rounding, and its wear is later divided by it
+            braking = spared = 0.0
         meeting = 2 * bus.change_per_kw * rise_kw + raised * step_s * (bus.peak_per_kj - bus.unserved_per_kj)
         easing = 2 * bus.change_per_kw * fall_kw - lowered * step_s * (bus.energy_per_kj + bus.breach_per_kj)
         mismatch = (short * bus.unserved_per_kj + over * bus.breach_per_kj) * step_s

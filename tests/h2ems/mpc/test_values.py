@@ -13,7 +13,18 @@ from h2ems.costs import schedule_cost
 from h2ems.mpc import chain
 from h2ems.mpc.bellman import Branches, step_back
 from h2ems.mpc.plant import Plant
-from h2ems.mpc.stage import BOUGHT, BRAKING, COST, GAIN, MISMATCH, NO_FEED, USES, Feed, stage_tables
+from h2ems.mpc.stage import (
+    BOUGHT,
+    BRAKING,
+    BRAKING_WEAR,
+    COST,
+    GAIN,
+    MISMATCH,
+    NO_FEED,
+    USES,
+    Feed,
+    stage_tables,
+)
 from h2ems.mpc.states import States
 
 
@@ -37,6 +48,14 @@ def test_a_stage_costs_what_the_ledger_charges():
     assert table[GAIN] == pytest.approx(20 * states.total_kw - demand_kw.sum())
     assert table[BRAKING] == pytest.approx(-demand_kw.clip(max=0).sum())
     assert not table[MISMATCH].any()
+
+
+def test_braking_of_next_to_nothing_spares_no_wear_out_of_proportion():
+    _, bus, states = parts([stack_group(2, 30.0)])
+    demand_kw = -np.logspace(-16, -12, 200)[:, None]
+    tables = stage_tables(bus, states, NO_FEED, demand_kw)[:, 0]
+    per_kj = tables[:, BRAKING_WEAR] / np.maximum(tables[:, BRAKING], 1e-300)
+    assert np.abs(per_kj).max() < 100 * (bus.wear_per_kj + 2 * bus.wear_per_kw2_s * bus.charge_kw)
 
 
 def test_a_peak_is_met_or_left_whichever_is_cheaper():

@@ -4,6 +4,7 @@ A store that holds seconds of energy leaves no room for a schedule that ignores 
 delay. So each command is weighed by its true response, plus the cost to go from where that leads.
 """
 
+import logging
 import math
 
 import numpy as np
@@ -13,6 +14,8 @@ from h2ems.control import Decision, Memory
 from h2ems.dispatch.operating_points.stack import UnsupportedError, only_group, operating_points_kw
 from h2ems.mission import Mission, Observation
 from h2ems.mpc.tabulated.value_function import Commands, Reserve, ValueFunction
+
+log = logging.getLogger(__name__)
 
 MOST_HOLDS = 2000  # in one value function
 WARY_HORIZON_S = 90.0  # a forecast that keeps changing is not worth following further
@@ -26,6 +29,8 @@ class Policy:
         settings = mission.settings
         if settings.solver != "auto":
             raise UnsupportedError('In closed loop, a model made of tables needs controller.solver = "auto".')
+        if mission.supply:
+            log.warning("On a model made of tables, mpc asks the supply for nothing. The baselines use it.")
         self._mission, self._stack = mission, only_group(mission.model, settings.stack_control)
         self._points_kw = operating_points_kw(self._stack, settings.threshold_margin)
         self._values: ValueFunction | None = None
