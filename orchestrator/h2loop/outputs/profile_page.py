@@ -34,13 +34,14 @@ def page(analysis: ProfileAnalysis) -> Page:
             "Time at low load", f"{100 * low['time_share']:.1f}", "%", f"below {figure(low['below_kw'])} kW"
         ),
     ]
+    explanation = " ".join(note for note in analysis.notes if note not in read.warnings)
     return Page(
         title=read.file.name,
         subtitle=f"{read.quantity.capitalize()} in '{read.column}' · {found['rows']:,} rows{start}",
         tiles=[tile for tile in tiles if tile.value is not None],
-        warnings=analysis.notes,
+        warnings=read.warnings,
         sections=[
-            Section("Demand", _over_time(analysis)),
+            Section("Demand", _over_time(analysis), explanation),
             Section("Distribution", [_histogram(analysis), *_spectrum(analysis, found["spectrum"])]),
             _deviations(analysis),
         ],

@@ -56,6 +56,7 @@ class Table:
     decimal: DecimalMark | None = None  # as the user gave it
     usual_decimal: DecimalMark | None = None  # of this format, where the cells do not show it
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # those of the notes that call for a look
     _parsed: dict[Column, Floats] = field(default_factory=dict, repr=False)
 
     @property
@@ -68,9 +69,15 @@ class Table:
         return f"{self.path}, {self.row_word} {self.lines[row]}"
 
     def note(self, sentence: str) -> None:
-        """Keep and report something that was assumed."""
+        """Keep and warn of something that was assumed, or that looks wrong."""
         self.notes.append(sentence)
+        self.warnings.append(sentence)
         _log.warning("%s: %s", self.path.name, sentence)
+
+    def explain(self, sentence: str) -> None:
+        """Keep and tell how a file was read, where nothing is in doubt."""
+        self.notes.append(sentence)
+        _log.info("%s: %s", self.path.name, sentence)
 
     def note_rows(self, rows: Ints, finding: str) -> None:
         """Report what was found in some rows, if there are any, and where the first few are."""

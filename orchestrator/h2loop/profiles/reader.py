@@ -93,6 +93,7 @@ def _read(table: Table, source: ProfileFile, unit: str | None) -> Profile:
         interpolation=interpolation,
         start=timeline.start,
         notes=tuple(table.notes),
+        warnings=tuple(table.warnings),
         first_s=timeline.first_s,
         unused=() if unit is None else unused(table, used),
     )

@@ -28,11 +28,12 @@ class Profile:
     interpolation: Interpolation
     start: datetime | None = None  # of the first row, where the file has dates
     grade: Floats | None = None  # rise over run at each row, where a speed profile has one
-    notes: tuple[str, ...] = ()  # what was assumed in reading it
+    notes: tuple[str, ...] = ()  # how it was read
     first_s: float | None = None  # the time that the file gives its first row, unless that is a date
     elevation_m: float = 0.0  # of a route's start
     file_rows: int | None = None  # where the rows above were worked out from the file's
     unused: tuple[str, ...] = ()  # columns that look like physics, unless a note has named them
+    warnings: tuple[str, ...] = ()  # those of the notes that call for a look
 
     def integral(self, until_s: Floats) -> Floats:
         """The exact integral of the values from 0 to each time. Nothing is added beyond the end."""

@@ -57,6 +57,15 @@ def test_a_climb_costs_its_height(tmp_path, heading, gain):
     )
 
 
+def test_only_what_is_in_doubt_is_a_warning(cli, tmp_path):
+    path = saved(tmp_path, "distance_m,speed_kmh,elevation\n0,50,100\n1000,50,120\n2000,0,110\n")
+    driver, unit, grade = cli("report", path, "-o", "route.html").stderr.splitlines()
+    assert "route by distance" in driver and "in metres" in unit and "grade comes from" in grade
+    assert [line.startswith("Warning") for line in (driver, unit, grade)] == [False, True, False]
+    page = (tmp_path / "route.html").read_text(encoding="utf-8").partition("<noscript>")
+    assert "in metres" in page[0] and "route by distance" not in page[0] and "route by distance" in page[2]
+
+
 def test_noise_in_the_elevation_makes_no_hills_and_hills_stay(tmp_path):
     time_s, speed, along_m = town(24)
     noise_m = np.random.default_rng(0).normal(0, 3, len(time_s))

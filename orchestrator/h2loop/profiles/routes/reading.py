@@ -102,7 +102,7 @@ def _by_distance(
         raise InputError(f"{table.path}: the route goes nowhere. Give it a length, and a speed above zero.")
     stop_s = _stops_s(table, road.stop, len(target)) if road.stop else np.zeros(len(target))
     rates = (source.acceleration_m_per_s2 or DRIVER_M_PER_S2, source.deceleration_m_per_s2 or DRIVER_M_PER_S2)
-    table.note(
+    table.explain(
         f"This is a route by distance. Its driver speeds up at {rates[0]:g} m/s², and brakes at {rates[1]:g}."
     )
     return _profile(
@@ -139,6 +139,7 @@ def _profile(
         interpolation=source.interpolation or "linear",
         grade=terrain.grade,
         notes=tuple(table.notes),
+        warnings=tuple(table.warnings),
         elevation_m=terrain.elevation_m,
         file_rows=None if np.array_equal(trace.row, np.arange(len(rows_m))) else len(rows_m),
     )

@@ -53,7 +53,7 @@ def read_terrain(table: Table, source: ProfileFile, road: Road, trace: Trace, ro
     if np.ptp(height_m) < 1e-6:  # as with a grade column of zeros, the vehicle's own grade holds
         return Terrain(None, float(height_m[0]), road.elevation)
     climb_m = np.maximum(np.diff(height_m), 0).sum()
-    table.note(
+    table.explain(
         f"The grade comes from '{road.elevation.name}', smoothed over {smoothing_m:g} m: "
         f"it climbs {climb_m:,.0f} m, at its steepest by {100 * np.tan(np.arcsin(np.abs(sine).max())):.1f} %."
     )
