@@ -62,7 +62,8 @@ def label(key: str) -> tuple[str, str]:
     if key.startswith("final."):  # a signal's own name
         return f"{key.removeprefix('final.')} at the end", ""
     words = key.removeprefix("cost.").replace(".", "_").split("_")
-    unit = UNITS[words.pop()] if len(words) > 1 and words[-1] in UNITS else ""
+    # A sweep labels a scenario's keys too, and `hydrogen_per_kg` is not in kg.
+    unit = UNITS[words.pop()] if len(words) > 1 and words[-1] in UNITS and "per" not in words else ""
     name = " ".join(_WORDS.get(word, word) for word in words)
     return _LABELS.get(key, name[:1].upper() + name[1:]), _RATES.get(key, unit)
 

@@ -53,6 +53,7 @@ def test_a_sample_is_a_seeded_latin_hypercube():
         (("--vary", "seed=5:1:3"), "below HIGH"),
         (("--vary", "sed=1,2"), "Did you mean 'seed'"),
         (("--vary", "seed=0:999:1000", "--vary", "costs.hydrogen_per_kg=1:9:1000"), "limit is 100,000"),
+        (("--vary", "seed=7,8", "--seeds", "2"), "varied twice"),
         (("--seeds", "2", "-o", "table.csv"), "ends in .h5"),
     ],
 )
@@ -61,6 +62,12 @@ def test_a_bad_sweep_is_refused_at_once(cli, arguments, message):
     assert done.exit_code == 2
     assert message in done.stderr
     assert not list(Path().iterdir())
+
+
+def test_a_price_is_not_exported_in_the_unit_that_it_is_paid_for(tmp_path):
+    row = {"costs.hydrogen_per_kg": 9, "stacks.0.ramp_kw_per_s": 5, "hydrogen_kg": 2, "cost_per_km": 1}
+    path = h2loop.export(h2loop.Sweep("s", list(row)[:2], [row], tmp_path / "s.h5"), tmp_path / "s.csv")
+    assert list(pd.read_csv(path)) == [*list(row)[:2], "hydrogen_kg [kg]", "cost_per_km [per km]"]
 
 
 def test_faults_are_rows_and_a_second_sweep_does_only_what_is_missing(cli):

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from h2loop.basics.errors import InputError
 from h2loop.cli import options
 
 COUNT = click.IntRange(min=1)
@@ -62,10 +63,13 @@ def command(
     from h2loop.studies.sweeps.study import sweep
 
     named = {"controller.kind": controllers, "profile": profiles, "seed": range(seeds or 0)}
+    axes, named = parse_axes(vary), {key: values for key, values in named.items() if values}
+    for key in axes.keys() & named.keys():
+        raise InputError(f"'{key}' is varied twice, by --vary and by its own option. Leave one out.")
     with progress_bar(Path(scenario).stem) as progress:
         done = sweep(
             scenario,
-            parse_axes(vary) | {key: values for key, values in named.items() if values},
+            axes | named,
             output or f"{Path(scenario).stem}-sweep.h5",
             samples=samples,
             seed=sample_seed,
