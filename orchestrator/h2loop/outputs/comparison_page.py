@@ -50,12 +50,12 @@ def tables(comparison: Comparison) -> list[DataTable]:
 
 def _tiles(comparison: Comparison) -> list[Tile]:
     flags, best, totals = comparison.flags, comparison.best, comparison.scores
-    tiles = []
+    lowest, tiles = comparison.lowest, []
     for name in sorted(
         comparison.labels, key=lambda name: (name != best, name in flags, totals.get(name) or 0)
     ):
         total = totals.get(name)
-        if name == best:
+        if name in lowest:
             tiles.append(Tile(name, total, "cost", "lowest", "good"))
         elif name in flags:
             tiles.append(Tile(name, total, "" if total is None else "cost", _fault(comparison, name), "bad"))

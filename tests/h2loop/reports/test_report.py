@@ -196,6 +196,11 @@ def test_several_results_make_a_comparison(cli, tmp_path):
     assert "% above lean" in words(path) and "broken: The pump seized." in words(path)
 
 
+def test_equal_costs_are_both_the_lowest(tmp_path):
+    result = small(tmp_path / "one.h5")
+    assert words(report([result, result.save("two.h5")], "both.html")).count("<p>lowest</p>") == 2
+
+
 def test_a_tile_tells_the_cost_from_the_unserved_energy(tmp_path):
     small(tmp_path / "whole.h5")
     with h5py.File(small(tmp_path / "short.h5").path, "r+") as file:
