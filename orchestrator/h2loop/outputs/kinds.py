@@ -7,20 +7,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-import h5py
-
 from h2loop.basics.errors import InputError
-from h2loop.basics.paths import RESULT_SUFFIXES
 from h2loop.outputs import run_page
 from h2loop.pages.parts import Page
 from h2loop.pages.table import DataTable
 from h2loop.results.content import FORMAT_VERSION
 from h2loop.results.hdf5 import open_to_read
-from h2loop.results.result import Result
+from h2loop.results.result import Result, is_result_file
 from h2loop.running.store import open_result
-
-HDF5_SUFFIXES = (*RESULT_SUFFIXES, ".hdf")
-
 
 Subject = TypeVar("Subject")
 
@@ -67,12 +61,6 @@ def _studies() -> dict[str, Kind[Any]]:
     }
 
 
-def is_stored(path: Path) -> bool:
-    """Whether `path` is meant as a result or a study, rather than a profile. MATLAB files may be HDF5 too."""
-    suffix = path.suffix.lower()
-    return suffix in HDF5_SUFFIXES or (suffix != ".mat" and path.is_file() and h5py.is_hdf5(path))
-
-
 def load(path: str | PathLike[str]) -> Any:
     """Open a result or a study."""
     try:
@@ -109,5 +97,5 @@ def check_output(output: Path, sources: Sequence[Path | None]) -> None:
         raise InputError(f"{output} is a folder. Give a file name.")
     if output.exists() and any(path and path.exists() and output.samefile(path) for path in sources):
         raise InputError(f"{output} is being read, or is an input of the run. Give another output file.")
-    if is_stored(output) or output.suffix.lower() in (".toml", ".fmu", ".mo", ".py"):
+    if is_result_file(output) or output.suffix.lower() in (".toml", ".fmu", ".mo", ".py"):
         raise InputError(f"{output} is named like a result, a scenario or a model. Give another output file.")

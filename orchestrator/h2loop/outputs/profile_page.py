@@ -11,6 +11,7 @@ from h2loop.pages.decimation import peak_rows
 from h2loop.pages.parts import Figure, Item, Page, Section, Table, Tile
 from h2loop.pages.series import Detail, Line, Panel
 from h2loop.profiles.analysis import ProfileAnalysis
+from h2loop.profiles.schema import KMH_PER_M_PER_S
 from h2loop.results.headlines import label
 
 _SPECTRUM_BANDS = 1500
@@ -71,10 +72,9 @@ def _over_time(analysis: ProfileAnalysis) -> list[Item]:
     if not (journey := analysis.journey):
         return panels
     edges_s = read.edges_s(analysis.step_s)
-    means = Detail(0.0, analysis.step_s, 3.6 * read.means(analysis.step_s))
-    road: list[Item] = [
-        Panel("Speed", "Speed", "km/h", [Line("Speed", read.time_s, 3.6 * read.values, detail=means)])
-    ]
+    means = Detail(0.0, analysis.step_s, KMH_PER_M_PER_S * read.means(analysis.step_s))
+    speed = Line("Speed", read.time_s, KMH_PER_M_PER_S * read.values, detail=means)
+    road: list[Item] = [Panel("Speed", "Speed", "km/h", [speed])]
     if journey.grade.any():
         line = Line("Elevation", edges_s, journey.elevation_m(edges_s), theme.GREEN)
         road.append(Panel("Elevation", "Elevation", "m", [line], height=180))

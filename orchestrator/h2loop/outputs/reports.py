@@ -9,7 +9,7 @@ from h2loop.basics.errors import InputError
 from h2loop.basics.paths import PAGE_SUFFIXES
 from h2loop.outputs import kinds
 from h2loop.pages.html import write_page
-from h2loop.results.result import Result
+from h2loop.results.result import Result, is_result_file
 from h2loop.studies.comparison import compare
 
 
@@ -39,7 +39,7 @@ def _subject(sources: Sequence[Any], reading: dict[str, Any]) -> object:
     if not sources:
         raise InputError("Give a result, several results to compare, or a profile.")
     path = _path(sources[0])
-    if path and len(sources) == 1 and not kinds.is_stored(path):
+    if path and len(sources) == 1 and not is_result_file(path):
         if path.suffix.lower() == ".toml" or not (path.suffix or path.exists()):
             raise InputError(
                 f"'{path}' is not a result or a profile. `h2loop run` makes a result of a scenario."

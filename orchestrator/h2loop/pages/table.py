@@ -1,4 +1,4 @@
-"""The table that every format is written from."""
+"""The table that every format of an export is written from."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from h2ems import load_analysis
 from h2ems.arrays import Floats
@@ -14,7 +13,7 @@ from h2ems.load_analysis import LOW_LOAD, Deviation, Histogram, Spectrum
 from h2loop.basics.errors import InputError
 from h2loop.profiles.demand import Demand, Journey
 from h2loop.profiles.reader import read_profile
-from h2loop.profiles.schema import ProfileFile, Vehicle, option
+from h2loop.profiles.schema import KMH_PER_M_PER_S, Vehicle, profile_file
 from h2loop.profiles.series import Profile
 from h2loop.profiles.timing import usual_step_s
 
@@ -104,7 +103,8 @@ class ProfileAnalysis:
         }
 
     def _journey_figures(self, journey: Journey) -> dict[str, float | None]:
-        figures = {"distance_km": self.distance_km, "top_speed_kmh": 3.6 * float(self.profile.values.max())}
+        top_speed_kmh = KMH_PER_M_PER_S * float(self.profile.values.max())
+        figures = {"distance_km": self.distance_km, "top_speed_kmh": top_speed_kmh}
         if journey.grade.any():
             figures["climb_m"] = journey.climb_m
         if journey.vehicle.max_power_kw:
@@ -133,11 +133,7 @@ def profile(
     for name, value in (("rated", rated_kw), ("battery", battery_kw)):
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"The {name} power is {value:g} kW. Give a positive number.")
-    try:
-        read = read_profile(ProfileFile(file=Path(path), **reading))
-    except ValidationError as error:
-        fault = error.errors()[0]
-        raise InputError(f"{option(str(fault['loc'][0]))}: {fault['msg']}, not {fault['input']!r}.") from None
+    read = read_profile(profile_file(path, reading))
     notes = read.notes
     if read.quantity == "speed" and vehicle is None:
         vehicle = Vehicle()

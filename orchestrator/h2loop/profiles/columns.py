@@ -15,6 +15,7 @@ from h2loop.profiles.headings import plain, split_heading, unit_conversion
 from h2loop.profiles.numbers import MISSING, CellError, is_number, parse_numbers, proven_mark, split_cell
 from h2loop.profiles.schema import DecimalMark, option
 
+MAX_VALUE = 1e15  # loggers mark a missing value with 9.9e37 and the like
 _log = logging.getLogger(__name__)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from h2ems.arrays import Bools, Floats
 from h2loop.basics.errors import InputError
-from h2loop.profiles.columns import Column, Table
+from h2loop.profiles.columns import MAX_VALUE, Column, Table
 from h2loop.profiles.headings import convertible, spelled_unit, words
 from h2loop.profiles.outliers import outliers
 from h2loop.profiles.road import Road, looks_physical, note_unused, road_kind, unused
@@ -18,7 +18,6 @@ from h2loop.profiles.timing import check_gaps, read_timeline, time_columns, usua
 
 _UNITS: dict[Quantity, str] = {"power": "kW", "speed": "m/s"}
 _DEMAND_UNITS = "W, kW or MW for power; m/s, km/h or mph for speed"
-_MAX_VALUE = 1e15  # loggers mark a missing value with 9.9e37 and the like
 
 
 def read_profile(source: ProfileFile, unit: str | None = None) -> Profile:
@@ -52,7 +51,7 @@ def _read(table: Table, source: ProfileFile, unit: str | None) -> Profile:
     rows = len(values)
     if rows < 2 and not source.step_s:
         raise InputError(f"{table.place(0)}: '{column.name}' has only this row. A profile needs two or more.")
-    if (huge := np.flatnonzero(np.abs(values) > _MAX_VALUE)).size:
+    if (huge := np.flatnonzero(np.abs(values) > MAX_VALUE)).size:
         raise InputError(
             f"{table.place(huge[0])}: {values[huge[0]]:.3g} {target} is no measurement. Correct it."
         )

@@ -1,10 +1,14 @@
 """The scenario keys that name a profile, and the vehicle that turns speed into power."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from h2ems.vehicle import RoadLoad, RoadVehicle
+from h2loop.basics.errors import InputError
 from h2loop.scenario.base import InputFile, KeyFault, NonNegative, Positive, Section
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -68,6 +72,15 @@ class ProfileFile(Section):
     """Multiplies every value. -1 suits a logger that counts consumption as negative."""
     repeat: Annotated[int, Field(ge=1)] = 1
     """How many times the profile is played."""
+
+
+def profile_file(path: str | PathLike[str], keys: Mapping[str, Any]) -> ProfileFile:
+    """From a command's options, of which None is one that was not given."""
+    try:
+        return ProfileFile(file=Path(path), **{key: v for key, v in keys.items() if v is not None})
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(f"{option(str(fault['loc'][0]))}: {fault['msg']}, not {fault['input']!r}.") from None
 
 
 class CoastDown(Section):

@@ -36,7 +36,10 @@ BLOCK_ROWS = 65_536
 
 
 def is_result_file(path: Path) -> bool:
-    """Whether `path` is meant as a result, by its name or by its first bytes."""
+    """Whether `path` is meant as a result or a study, by its name or its first bytes.
+
+    A MATLAB file may be HDF5 too, but starts with text.
+    """
     if path.suffix.lower() in RESULT_SUFFIXES or not path.is_file():
         return path.suffix.lower() in RESULT_SUFFIXES
     with path.open("rb") as file:

@@ -1,3 +1,5 @@
+"""`h2loop linearize`."""
+
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any

@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from h2loop.basics.errors import InputError
 from h2loop.compilers import Compiler
 from h2loop.fmi import Fmu
 from h2loop.fmi.locate import locate_fmu
-from h2loop.profiles.schema import ProfileFile
+from h2loop.profiles.schema import profile_file
 from h2loop.scenario.catalogue import catalogue
 from h2loop.studies.calibration import findings
 from h2loop.studies.calibration.estimation import estimate
@@ -80,7 +79,7 @@ def fit(
         check_output(Path(output))
     if settle_s is not None and not 0 <= settle_s < math.inf:
         raise InputError(f"--settle {settle_s}: give the seconds for which each point was held.")
-    source, fmu = _source(data, reading), locate_fmu(target, modelica_class, compiler)
+    source, fmu = profile_file(data, reading), locate_fmu(target, modelica_class, compiler)
     held = {name: in_fmu_units(fmu, name, value) for name, value in (values or {}).items()}
     unknowns = [
         read_unknown(fmu, text) for text in ([parameters] if isinstance(parameters, str) else parameters)
@@ -122,14 +121,6 @@ def fit(
     if output is not None:
         calibration.save(output)
     return calibration
-
-
-def _source(data: str | PathLike[str], reading: Mapping[str, Any]) -> ProfileFile:
-    try:
-        return ProfileFile(file=Path(data), **{key: v for key, v in reading.items() if v is not None})
-    except ValidationError as error:
-        fault = error.errors()[0]
-        raise InputError(f"--{str(fault['loc'][0]).replace('_', '-')}: {fault['msg']}.") from None
 
 
 def _usual(target: str | Path, fmu: Fmu, measured: Measurements, taken: Sequence[str]) -> list[Unknown]:

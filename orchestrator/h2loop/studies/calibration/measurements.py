@@ -10,13 +10,12 @@ from h2ems.arrays import Floats, Ints
 from h2loop.basics.errors import InputError
 from h2loop.basics.units import Conversion, UnitError
 from h2loop.fmi import Fmu
+from h2loop.profiles.columns import MAX_VALUE
 from h2loop.profiles.headings import is_time_name, unit_conversion
 from h2loop.profiles.schema import ProfileFile
 from h2loop.profiles.tables import Column, Table, read_table
 from h2loop.profiles.timing import check_gaps, read_timeline, time_columns
 from h2loop.studies.calibration.matching import EFFICIENCY, derives_efficiency, match, variable_of
-
-_MAX_VALUE = 1e15  # loggers mark a missing value with 9.9e37 and the like
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +39,6 @@ class Measurements:
     outputs: list[Channel]
     lines: Ints
     unused: list[str]
-    notes: list[str]
 
 
 def read_measurements(
@@ -82,12 +80,12 @@ def read_measurements(
             raise InputError(f"{table.path}: '{channel.column}' holds no measurement. Choose another column.")
     used = {column.name for column in (*found.inputs.values(), *found.outputs.values(), *clocks)}
     unused = [name for name in table.names if name not in used]
-    return Measurements(table.path, time_s, driven, measured, table.lines, unused, table.notes)
+    return Measurements(table.path, time_s, driven, measured, table.lines, unused)
 
 
 def _channel(table: Table, column: Column, fmu: Fmu, name: str, written: Floats) -> Channel:
     variable = variable_of(fmu, name)
-    if (huge := np.flatnonzero(np.abs(written) > _MAX_VALUE)).size:
+    if (huge := np.flatnonzero(np.abs(written) > MAX_VALUE)).size:
         raise InputError(f"{table.place(huge[0])}: {written[huge[0]]:.3g} is no measurement. Remove it.")
     remedy = f"as {variable.name}='{column.name}[UNIT]' to --input or --output"
     own = variable.unit or ("1" if variable.type != "Real" else None)

@@ -9,7 +9,7 @@ from h2loop.pages.table import Column, DataTable
 from h2loop.results.headlines import heading, label
 from h2loop.studies.sweeps.table import Sweep
 
-MOST_ROWS, MOST_ERRORS = 2000, 10
+MOST_ERRORS = 10
 
 
 def tables(sweep: Sweep) -> list[DataTable]:
@@ -26,12 +26,9 @@ def page(sweep: Sweep) -> Page:
     header = ["Run", *sweep.varied, *map(heading, shown), "Remarks"]
     rows = [
         [number, *(row.get(key) for key in (*sweep.varied, *shown)), row["error"] or row["warnings"]]
-        for number, row in enumerate(sweep.rows[:MOST_ROWS], 1)
+        for number, row in enumerate(sweep.rows, 1)
     ]
-    caption = (
-        f"The first {MOST_ROWS:,} runs. " * (len(sweep.rows) > MOST_ROWS)
-        + "h2loop export gives every figure."
-    )
+    caption = "h2loop export gives every figure."
     return Page(
         title=f"{sweep.name}: sweep",
         subtitle=f"Over {', '.join(sweep.varied)}",
