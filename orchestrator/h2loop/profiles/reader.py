@@ -18,6 +18,7 @@ from h2loop.profiles.timing import check_gaps, read_timeline, time_columns, usua
 
 _UNITS: dict[Quantity, str] = {"power": "kW", "speed": "m/s"}
 _DEMAND_UNITS = "W, kW or MW for power; m/s, km/h or mph for speed"
+_PLUS = " + "
 
 
 def read_profile(source: ProfileFile, unit: str | None = None) -> Profile:
@@ -26,12 +27,30 @@ def read_profile(source: ProfileFile, unit: str | None = None) -> Profile:
     A `unit` of "" takes the values as they are written.
     """
     table = read_table(source.file, sheet=source.sheet, decimal=source.decimal, column=source.column)
-    for ignored in [table.column(name) for name in source.ignore or ()]:
-        # Emptied rather than removed, so that the others keep their numbers.
-        table.columns = [
-            Column(c.name, None, [""] * len(c.cells)) if c is ignored else c for c in table.columns
-        ]
+    _leave_out(table, [table.column(name) for name in source.ignore or ()])
+    if isinstance(source.column, str) and _PLUS in source.column and not table.find(source.column):
+        _add_up(table, source.column)
     return _read(table, source, unit).repeated(source.repeat)
+
+
+def _add_up(table: Table, expression: str) -> None:
+    """Append the sum of the named columns, in the first one's unit. A ship logs each engine by itself."""
+    terms = [table.column(name.strip()) for name in expression.split(_PLUS)]
+    if len(set(terms)) < len(terms):
+        raise InputError(f"{table.path}: '{expression}' has a column twice. Name each once.")
+    if (bare := [term for term in terms if not term.unit]) and len(bare) < len(terms):
+        raise InputError(
+            f"{table.path}: '{bare[0].name}' has no unit, unlike the other columns of '{expression}'. "
+            "Add it to the heading."
+        )
+    total = sum((table.numbers(term, terms[0].unit) for term in terms), np.zeros(len(table.lines)))
+    _leave_out(table, terms)
+    table.columns.append(Column(expression, terms[0].unit, total))
+
+
+def _leave_out(table: Table, columns: list[Column]) -> None:
+    """Emptied rather than removed, so that the others keep their numbers."""
+    table.columns = [Column(c.name, None, [""] * len(c.cells)) if c in columns else c for c in table.columns]
 
 
 def _read(table: Table, source: ProfileFile, unit: str | None) -> Profile:
@@ -133,7 +152,10 @@ def _value_column(table: Table, source: ProfileFile, unit: str | None) -> Column
         else f" Give its unit too, with {option('unit')}: {unit or _DEMAND_UNITS}."
     )
     listed = ", ".join(f"'{column.name}'" for column in choices[:40]) + (", …" if len(choices) > 40 else "")
-    raise InputError(f"{table.path} has several columns. Choose one with {option('column')}: {listed}.{also}")
+    adding = " Join names with ' + ' to add them up." if len(fitting) > 1 else ""
+    raise InputError(
+        f"{table.path} has several columns. Choose one with {option('column')}: {listed}.{also}{adding}"
+    )
 
 
 def _fitting(columns: list[Column], unit: str | None) -> list[Column]:

@@ -33,7 +33,7 @@ class ProfileFile(Section):
     file: InputFile
     """A CSV, TSV, Excel, MATLAB, Parquet, GPX or VECTO file, or a Modelica text table."""
     column: str | Annotated[int, Field(ge=1)] | None = None
-    """The column's name, or its number from 1. Needed where several could be meant."""
+    """The column's name, or its number from 1. Needed where several could be meant. `A + B` adds them up."""
     unit: str | None = None
     """The column's unit, such as `kW` or `km/h`. Needed where the file does not give it."""
     time_column: str | Annotated[int, Field(ge=1)] | None = None
