@@ -110,7 +110,7 @@ class Comparison:
             rows[f"With unserved energy at {figure(price)} a kWh"] = self.scores
         if regrets := self.regrets:
             rows["Regret against mpc with a perfect forecast (%)"] = {
-                label: round(100 * regret, 2) for label, regret in regrets.items()
+                label: 100 * regret * (abs(regret) > _TIE) for label, regret in regrets.items()
             }
         return rows
 
@@ -182,9 +182,9 @@ def compare(
     chosen = _labelled(
         controllers, scenario.system, scenario.controller.kind if scenario.controller else None
     )
-    blind = getattr(getattr(scenario, "forecast", None), "kind", None) == "causal"
-    if blind and not controllers and not getattr(scenario.controller, "schedule", None):
-        chosen.pop("replay", None)  # it would plan the whole mission before it had seen any of it
+    system = systems.SYSTEMS[scenario.system]
+    for unsuited in () if controllers else system.unsuited(scenario):
+        del chosen[unsuited]
     # Every scenario is checked before the first run, so that a slip costs no time.
     scenarios = {
         label: load_scenario(scenario, controller=_located(sources[0], kind, options.get("settings")))
@@ -197,7 +197,7 @@ def compare(
     foreseeing = any(
         isinstance(k, str) and _foresees(scenarios[label].to_dict()) for label, k in chosen.items()
     )
-    extra = regret and not foreseeing and "mpc" in systems.SYSTEMS[scenario.system].controllers
+    extra = regret and not foreseeing and "mpc" in system.controllers
     for number, (label, kind) in enumerate(chosen.items()):
         try:
             results[label] = run(

@@ -39,3 +39,4 @@ class System(Generic[Keys]):
     figures: Figures = Figures()
     plan: Callable[[Keys, Origin, Compiler | None], Content] | None = None
     examine: Callable[[Subject[Keys]], Examination] | None = None
+    unsuited: Callable[[Keys], Sequence[str]] = lambda _: ()  # kinds that are compared only if named

@@ -23,4 +23,9 @@ def _examine(subject: Subject[HybridScenario]) -> Examination:
     return examine(subject)
 
 
-HYBRID = System(HybridScenario, CONTROLLERS, assemble, summarise, FIGURES, _plan, _examine)
+def _unsuited(scenario: HybridScenario) -> list[str]:
+    """With no schedule, `replay` would plan the whole mission before it had seen any of it."""
+    return ["replay"] if scenario.forecast.kind == "causal" and not scenario.controller.schedule else []
+
+
+HYBRID = System(HybridScenario, CONTROLLERS, assemble, summarise, FIGURES, _plan, _examine, _unsuited)
