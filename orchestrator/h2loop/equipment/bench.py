@@ -5,6 +5,7 @@ import inspect
 import json
 import math
 from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -93,12 +94,15 @@ class Bench:
         return value * outward.gain + outward.offset
 
 
+_adapter = cache(TypeAdapter)  # making one takes longer than reading a fit
+
+
 def cached_fit(fit: Callable[..., Fitted], mount: Mount, sizes: Fitted, *arguments: Any) -> Fitted:
     """Keyed by everything that the fit depends on, its code included."""
     code = [file_sha256(Path(file)) for file in (__file__, inspect.getfile(fit), fitting.__file__)]
     key = json.dumps([code, mount.identity, mount.parameters, repr(sizes), arguments], sort_keys=True)
     path = cache_folder("reduced") / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
-    adapter: TypeAdapter[Fitted] = TypeAdapter(type(sizes))
+    adapter: TypeAdapter[Fitted] = _adapter(type(sizes))
     try:
         return adapter.validate_json(path.read_bytes())
     except (OSError, ValidationError):

@@ -68,6 +68,10 @@ def working_temperature_c(mount: Mount, power_kw: float, duration_s: float) -> f
     return round(end_c, 1) if abs(end_c - start_c) > 0.5 else None
 
 
+def fit_temperature(mount: Mount, storage: Storage, power_kw: float, duration_s: float) -> Storage:
+    return replace(storage, temperature_c=working_temperature_c(mount, power_kw, duration_s))
+
+
 def as_fitted(storage: Storage) -> dict[str, float]:
     """The parameters with which to probe it."""
     return {} if storage.temperature_c is None else {"initial_temperature": storage.temperature_c}

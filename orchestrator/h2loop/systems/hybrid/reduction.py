@@ -13,7 +13,7 @@ from h2loop.equipment.bench import cached_fit
 from h2loop.equipment.curves import loss_curve
 from h2loop.equipment.mounting import catalogued
 from h2loop.equipment.stack.probing import fit_stack
-from h2loop.equipment.storage.probing import fit_storage, working_temperature_c
+from h2loop.equipment.storage.probing import fit_storage, fit_temperature
 from h2loop.systems.hybrid.schema import HybridScenario
 
 log = logging.getLogger(__name__)
@@ -55,9 +55,7 @@ def reduced_model(
         power_cell = battery.chemistry != "lfp"  # the papers' cell keeps the fit that their results rest on
         usual_kw = min(float(demand_kw.std()), range_kw) if power_cell else 0.0
         duration_s = len(demand_kw) * scenario.time.step_s
-        storage = replace(
-            storage, temperature_c=working_temperature_c(mounts["battery"], usual_kw, duration_s)
-        )
+        storage = cached_fit(fit_temperature, mounts["battery"], storage, usual_kw, duration_s)
         storage = cached_fit(fit_storage, mounts["battery"], storage, price, range_kw, tables, power_cell)
         if price and not (mounts["battery"].has("damage") or reduced.wear_per_s):
             log.warning(
