@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from h2ems.arrays import Bools, Floats
+from h2ems.arrays import Bools, Floats, Ints
 from h2ems.model import HybridModel
 
 
@@ -49,6 +49,9 @@ class Supply:
 
     limit_kw: Floats  # 0 while it is not connected
     price_per_kwh: Floats
+
+    def during(self, steps: slice | Ints) -> "Supply":
+        return Supply(self.limit_kw[steps], self.price_per_kwh[steps])
 
 
 @dataclass(frozen=True)

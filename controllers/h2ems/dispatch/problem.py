@@ -16,7 +16,9 @@ from h2ems.errors import DispatchError
 from h2ems.mission import Mission, Supply
 from h2ems.model import HybridModel
 
-ROUNDING = 1e-6  # of the largest stack's rating: a smaller shortfall is the solver's, not the plan's
+ROUNDING = (
+    1e-6  # of the largest stack's rating: a smaller shortfall or surplus is the solver's, not the plan's
+)
 
 
 def has_operating_points(model: HybridModel) -> bool:
@@ -72,7 +74,6 @@ class Problem:
     ) -> "Problem":
         """The problem that a mission's settings pose for this demand and state, from `first_step` on."""
         demand, settings, supply = np.asarray(demand_kw, dtype=float), mission.settings, mission.supply
-        steps = slice(first_step, first_step + len(demand))
         return cls(
             model=mission.model,
             demand_kw=demand,
@@ -86,7 +87,7 @@ class Problem:
             threshold_margin=settings.threshold_margin,
             solver=settings.solver,
             adaptive_hold=settings.max_hold_s is not None,
-            supply=supply and Supply(supply.limit_kw[steps], supply.price_per_kwh[steps]),
+            supply=supply and supply.during(slice(first_step, first_step + len(demand))),
         )
 
     @property
@@ -194,7 +195,8 @@ class Schedule:
             electricity = float(supply_kw @ supply.price_per_kwh) * problem.step_s / 3600
             surplus_kw += supply_kw
         dumped_kw, unserved_kw = np.maximum(surplus_kw, 0.0), np.clip(-surplus_kw, 0.0, problem.shed_limit_kw)
-        unserved_kw[unserved_kw < ROUNDING * problem.model.rated_power_kw.max()] = 0.0
+        for slack_kw in (dumped_kw, unserved_kw):
+            slack_kw[slack_kw < ROUNDING * problem.model.rated_power_kw.max()] = 0.0
         change = np.cumsum(problem.model.storage.soc_per_s(storage_kw)) * problem.step_s
         soc = problem.soc_initial + np.concatenate([[0.0], change])
         cost = schedule_cost(problem.model, power_kw, on, storage_kw, problem.step_s) + Cost(

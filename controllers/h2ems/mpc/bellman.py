@@ -102,8 +102,9 @@ def step_back(bus: Bus, states: StateTable, branches: Branches, after: Values, b
     for use in range(branches.tables.shape[1]):
         costs = np.empty_like(before) if use else before
         _expect(bus, branches, use, after, costs)
-        for place, cost in enumerate(costs.reshape(-1)[: len(results) if use else 0]):
-            results[place] = _least(results[place], cost)
+        if use:
+            for place, cost in enumerate(costs.reshape(-1)):
+                results[place] = _least(results[place], cost)
     for level in range(len(before)):
         for move in range(len(states.moves)):
             state, other = states.moves[move, 0], states.moves[move, 1]

@@ -9,18 +9,18 @@ from h2ems.baselines.staging import Staging
 from h2ems.braking import held_limit_kw
 from h2ems.control import Decision, Memory
 from h2ems.curves import Quadratic
-from h2ems.dispatch.holds import feasible_steps, longest_hold_steps, steady_steps
 from h2ems.forecast import FUTURES
 from h2ems.mission import ControlSettings, Mission, Observation
 from h2ems.model import HybridModel, StackGroup, Storage
-from h2ems.mpc.chain import LEVEL_STAGES, MAX_STAGES
+from h2ems.mpc.chain import MAX_STAGES
+from h2ems.mpc.lookahead import Lookahead
 from h2ems.mpc.planner import Planner
-from h2ems.mpc.plant import SOC_MARGIN, STAGES, WHOLE_STAGES, Plant, warmed_kw
-from h2ems.mpc.qp import StepQp
+from h2ems.mpc.plant import STAGES, WHOLE_STAGES, Plant, warmed_kw
+from h2ems.mpc.refinement import Refinement
 from h2ems.mpc.rollout import Horizon, Paths, empty_paths, roll_out
 from h2ems.mpc.soc_filter import SocFilter
-from h2ems.mpc.stage import AT_ONCE, BRAKING, MISMATCH, Bus, Feed, charging_kw
-from h2ems.mpc.states import LEVELS, StateTable
+from h2ems.mpc.stage import AT_ONCE, BRAKING, Bus, Feed, charging_kw
+from h2ems.mpc.states import StateTable
 
 
 class Optimiser:
@@ -33,21 +33,20 @@ class Optimiser:
         self._mission, self._staging, self._filter = mission, Staging(mission), SocFilter(mission)
         settings, stacks = mission.settings, self._staging.stacks
         self._plant = plant = Plant(mission, stacks)
-        self._futures = 1 if mission.foresight.exact else FUTURES
+        futures = 1 if mission.foresight.exact else FUTURES
         stages, stage_s = math.ceil(mission.steps / plant.stage_steps), plant.stage_steps * mission.step_s
         # The blocks of all futures together are as long as the storage's autonomy.
-        usual = stages if self._futures == 1 and stages <= WHOLE_STAGES else STAGES // self._futures
+        usual = stages if futures == 1 and stages <= WHOLE_STAGES else STAGES // futures
         self._printed = None
         if refine and settings.solver != "auto":
             from h2ems.mpc.printed import PrintedMiqp
 
             self._printed, usual = PrintedMiqp(mission), STAGES // FUTURES
         seen = (settings.horizon_s or mission.duration_s) / stage_s
-        self._blocks, self._refine = math.ceil(min(blocks or usual, seen, MAX_STAGES / 2)), refine
-        self._longest_steps = MAX_STAGES // 4 * plant.stage_steps  # so that a horizon ends within the values
-        self._planner = Planner(mission, plant, stacks, self._blocks, review_s)
-        self._qp_units = float(stacks.rated_kw.sum()) / LEVELS, stage_s
-        self._qps: dict[int, StepQp] = {}  # by the number of futures, fewer while the past is short
+        blocks = math.ceil(min(blocks or usual, seen, MAX_STAGES / 2))
+        self._planner = Planner(mission, plant, stacks, blocks, review_s)
+        self._lookahead = Lookahead(mission, plant, self._planner, futures)
+        self._refinement = Refinement(mission, plant.stage_steps, blocks) if refine else None
 
     def decide(self, observation: Observation, memory: Memory) -> Decision:
         mission, plant, step = self._mission, self._plant, observation.step
@@ -61,7 +60,7 @@ class Optimiser:
         states = self._planner.review(observation, on, energy_kj, memory)
         bus, bottom_kj = self._planner.narrowed(bus, memory)
         energy_kj -= bottom_kj
-        horizon, hold_steps = self._horizon(observation, bottom_kj, memory)
+        horizon, hold_steps = self._lookahead.horizon(observation, bottom_kj, memory)
         near_kw = horizon.futures_kw[:, : hold_steps + plant.notice_steps]
         bus = plant.for_these(bus, near_kw - plant.supply_kw(step, near_kw.shape[1]), power_kw.sum())
         self._pending = memory, observation, soc, bus, horizon.futures_kw
@@ -76,8 +75,10 @@ class Optimiser:
             now = limit_kw, power_kw, on, energy_kj
             wanted_kw, running, dumped_kj = self._printed.solve(bus, table, horizon, paths, *now)
         else:
-            if self._refine:
-                total_kw, dumped_kj = self._refined(step, bus, table, horizon, paths, power_kw, on, memory)
+            if self._refinement:
+                total_kw, dumped_kj = self._refinement.solve(
+                    step, bus, table, horizon, paths, power_kw, on, memory
+                )
             loading = self._staging.loading(
                 running | self._due_to_warm(observation, table, horizon, paths), limit_kw
             )
@@ -117,57 +118,6 @@ class Optimiser:
         on = np.array(decision.setpoints["on"], dtype=bool)
         memory.update(power_kw=power_kw, on=on, soc_change=change, step=observation.step)
         decision.prediction = {**decision.prediction, "soc": soc + change}
-
-    def _horizon(self, observation: Observation, bottom_kj: float, memory: Memory) -> tuple[Horizon, int]:
-        """The futures with the values along them, and the steps for which the first move will hold."""
-        mission, plant, step = self._mission, self._plant, observation.step
-        late = step % mission.hold_steps
-        held = longest = min(longest_hold_steps(mission) - late, mission.steps - step, self._longest_steps)
-        edges, values = self._planner.ahead(step, held, memory)
-        futures_kw = np.array(
-            observation.futures(edges.item(-1) + plant.notice_steps, self._futures), float, order="C"
-        )
-        if mission.settings.max_hold_s:
-            held = min(held, *(max(steady_steps(mission, future_kw) - late, 1) for future_kw in futures_kw))
-        span_kw = 2 * mission.model.storage.max_power_kw
-        if futures_kw[:, :held].max() > span_kw:
-            held = min(feasible_steps(future_kw[:held], span_kw) for future_kw in futures_kw)
-        if held < longest:
-            edges, values = self._planner.ahead(step, held, memory)
-        level = self._planner.levels(observation.past_kw, futures_kw, edges, memory)
-        ends = step + edges.item(-1) == mission.steps
-        low_kj, high_kj = (kj - bottom_kj for kj in plant.final_kj)
-        # A path along the top of the window drifts by the model's error, which is not worth a correction.
-        high_kj += SOC_MARGIN / 2 * mission.model.storage.capacity_kj * step / mission.steps
-        supply = plant.supply.limit_kw[step:], plant.supply.price_per_kwh[step:]
-        return Horizon(
-            futures_kw, edges, plant.notice_steps, values, level, ends, low_kj, high_kj, *supply
-        ), held
-
-    def _refined(
-        self, step: int, bus: Bus, states: StateTable, horizon: Horizon, paths: Paths,
-        power_kw: Floats, on: Bools, memory: Memory,
-    ) -> tuple[float, Floats]:  # fmt: skip
-        """The QP's total power and dumped braking.
-
-        Sampled futures differ from step to step by chance. So while the integers stand, and neither a limit
-        of power nor the end is near, its last answer stands too, for a third of a stage.
-        """
-        futures, total_kw, dumped_kj = len(paths.state), float(power_kw.sum()), paths.dumped_kj[:, 0]
-        third = step * LEVEL_STAGES // self._plant.stage_steps
-        posed = [memory["review_step"], third, paths.state.item(0), paths.use.item(0)]
-        calm = futures > 1 and not (horizon.ends or dumped_kj.any() or paths.tables[:, 0, MISMATCH].any())
-        last = memory.pop("refined", np.empty(0))
-        if calm and last[:-1].tolist() == posed and math.isclose(last[-1], total_kw):
-            memory["refined"] = last
-            return total_kw, dumped_kj
-        if futures not in self._qps:
-            solver = self._mission.settings.qp_solver
-            self._qps[futures] = StepQp(solver, futures, self._blocks, *self._qp_units)
-        total_kw, dumped_kj = self._qps[futures].solve(bus, states, horizon, paths, power_kw, on, memory)
-        if calm:
-            memory["refined"] = np.array([*posed, total_kw])
-        return total_kw, dumped_kj
 
     def _due_to_warm(
         self, observation: Observation, states: StateTable, horizon: Horizon, paths: Paths

@@ -55,8 +55,6 @@ class Planner:
             last = self._edges[self._stages(step)][-1]
             futures_kw = observation.futures(min(self.known_steps, last - step), FUTURES)
             memory["review_range_kj"] = self._range_kj(energy_kj, futures_kw, step)
-            memory["review_stages"] = self._interval(step)
-            memory["review_stress"] = self._plant.storage.stress(*memory["review_range_kj"].tolist())
             memory.update(
                 review_step=step, review_on=on, review_limit_kw=limit_kw, review_per_toggle=per_toggle
             )
@@ -86,7 +84,8 @@ class Planner:
     def narrowed(self, bus: Bus, memory: Memory) -> tuple[Bus, float]:
         """The bus with the range of energy that the values cover, and the bottom of that range."""
         low_kj, high_kj = memory["review_range_kj"].tolist()
-        return bus._replace(capacity_kj=high_kj - low_kj, stress=memory["review_stress"]), low_kj
+        stress = self._plant.storage.stress(low_kj, high_kj)
+        return bus._replace(capacity_kj=high_kj - low_kj, stress=stress), low_kj
 
     def _range_kj(self, energy_kj: float, futures_kw: Floats, step: int) -> Floats:
         """The SOC range, less what lies further from here and the final window than all the demand left.
@@ -119,7 +118,7 @@ class Planner:
     def _is_due(self, step: int, on: Bools, limit_kw: Floats, per_toggle: Floats, memory: Memory) -> bool:
         then, stacks, before_kw = memory["review_step"], self._stacks, memory["review_limit_kw"]
         stages = step // self._stage - then // self._stage
-        if stages >= memory["review_stages"] or step - then >= self._review_steps:
+        if stages >= self._interval(then) or step - then >= self._review_steps:
             return True
         if not (stacks.collective or on.tobytes() in self._states_of(memory).commitments):
             return True
@@ -153,6 +152,6 @@ class Planner:
             plant.supply,
             Demand(step, futures_kw, past),
             edges - step,
-            memory["review_stages"] + self._blocks + math.ceil(longest_hold_steps(mission) / self._stage),
+            self._interval(step) + self._blocks + math.ceil(longest_hold_steps(mission) / self._stage),
             final_kj if edges[-1] == mission.steps else (0.0, bus.capacity_kj),
         )

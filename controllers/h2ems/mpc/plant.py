@@ -30,6 +30,7 @@ class Plant:
         self._stacks, self.storage = stacks, StorageCurves(storage)
         energy_kj = self.storage.energy_kj
         self.capacity_kj = energy_kj(storage.soc_range[1])
+        # Kernels are compiled for one type, so they get writable copies, which are empty without a supply.
         supply = mission.supply or Supply(np.empty(0), np.empty(0))
         self.supply = Supply(np.array(supply.limit_kw, float), np.array(supply.price_per_kwh, float))
         self._priced = model.unserved_per_kwh is not None

@@ -178,7 +178,8 @@ AT_ONCE = Response(0.0, np.empty(0), np.empty(0), 0, np.empty(0), np.empty(0), 0
 def fill_stages(
     bus: Bus, states: StateTable, response: Response, feed: Feed, stretches_kw: Floats, tables: Floats
 ) -> None:
-    for stretch, demand_kw in enumerate(stretches_kw):
+    for stretch in range(len(stretches_kw)):
+        demand_kw = stretches_kw[stretch]  # numba knows that this is contiguous, and reuses `fill_stage`
         for use in range(tables.shape[1]):
             fill_stage(bus, states, response, feed, use, demand_kw, len(demand_kw), tables[stretch, use])
 

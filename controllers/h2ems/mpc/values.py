@@ -52,13 +52,11 @@ class ValueFunction:
         after[:] = bus.miss_per_kj * miss_kj - bus.energy_per_kj * energy_kj
         self.values: Values = np.empty((min(kept, len(edges)), *shape), np.float32)
         self.values[len(edges) - 1 :] = after
-        count, before = len(futures_kw), np.empty_like(after)
-        settled, cell = False, bus.energy_per_kj * energy_kj[1]
-        equally = np.zeros(count, np.int64), np.full(count, 1 / count)
+        before, settled, cell = np.empty_like(after), False, bus.energy_per_kj * energy_kj[1]
         for stage in range(len(edges) - 2, -1, -1):
             first, last = edges.item(stage), edges.item(stage + 1)
-            steps = slice(step + first, step + last)
-            feed = feed_of(supply.limit_kw[steps], supply.price_per_kwh[steps])
+            offer = supply.during(slice(step + first, step + last))
+            feed = feed_of(offer.limit_kw, offer.price_per_kwh)
             alone = stage >= known and not len(feed.limit_kw)
             if settled and alone:  # one more stage of the same chain would change nothing
                 self.values[stage : stage + 1] = after
@@ -66,16 +64,21 @@ class ValueFunction:
             if learnt and stage >= known:
                 step_back(bus, states, learnt.branches(feed), after, before)
             else:
-                lately_kw = futures_kw[:, max(last - chain.LEVEL_STAGES * (last - first), 0) : last]
-                onward = np.zeros((count, shape[0]))
-                onward[:, : len(self.levels_kw)] = chain.nearness(self.levels_kw, lately_kw.mean(axis=1))
                 tables = stage_tables(bus, states, feed, futures_kw[:, first:last])
-                step_back(bus, states, Branches(tables, *equally, onward), after, before[:1])
+                step_back(bus, states, self._foreseen(tables, futures_kw, first, last), after, before[:1])
                 before[1:] = before[0]
             looked = alone and stage % 10 == 0  # a look takes a quarter of a stage's time
             settled = looked and np.allclose(before, after, SETTLED, SETTLED * cell)
             after, before = before, after
             self.values[stage : stage + 1] = after
+
+    def _foreseen(self, tables: Floats, futures_kw: Floats, first: int, last: int) -> Branches:
+        """Each future is an equally likely branch, and leads to the level that it has reached."""
+        count = len(futures_kw)
+        lately_kw = futures_kw[:, max(last - chain.LEVEL_STAGES * (last - first), 0) : last]
+        onward = np.zeros((count, self.values.shape[1]))
+        onward[:, : len(self.levels_kw)] = chain.nearness(self.levels_kw, lately_kw.mean(axis=1))
+        return Branches(tables, np.zeros(count, np.int64), np.full(count, 1 / count), onward)
 
 
 class _Learnt:

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from h2ems.costs import soc_value
-from h2ems.mission import Supply
 from h2loop.compilers import Compiler
 from h2loop.equipment.bus import UNSERVED
 from h2loop.gym.rewards import read_prices
@@ -45,6 +44,5 @@ class Duty:
             speed = None if trip.speed_m_per_s is None else trip.speed_m_per_s[edges]
             task = replace(task, demand_kw=task.demand_kw[edges[:-1]], trip=Trip({}, means, speed))
             if supply := task.mission.supply:
-                supply = Supply(supply.limit_kw[edges[:-1]], supply.price_per_kwh[edges[:-1]])
-                task = replace(task, mission=replace(task.mission, supply=supply))
+                task = replace(task, mission=replace(task.mission, supply=supply.during(edges[:-1])))
         return scenario, task
