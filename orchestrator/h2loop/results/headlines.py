@@ -50,6 +50,7 @@ _LABELS = {
     "time_behind_s": "Time lost to limited power",
     "battery_climate_kwh": "Battery heater and cooler",
     "cost.stack_steady": "Stack time in operation",
+    "standby_wear_cost": "Cost of standby wear, left out of a plan",
     "soc_initial": "Initial SOC",
     "soc_final": "Final SOC",
     "gap": "Certified gap",
@@ -84,9 +85,16 @@ def flatten(summary: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
 
 def figure_rows(summary: Mapping[str, Any]) -> list[tuple[str, Any, str]]:
     """Name, value and unit of each figure other than the costs."""
-    hidden = (*_NOT_FIGURES, *["demand_kwh"] * ("traction_kwh" in summary))  # which is the same figure
-    figures = flatten({key: value for key, value in summary.items() if key not in hidden})
-    return [(label(key)[0], value, label(key)[1]) for key, value in figures]
+    # Traction is the demand under a vehicle's name. With no braking, so is the net energy.
+    twins = ["demand_kwh"] if summary.get("braking_kwh") else ["traction_kwh", "braking_kwh", "energy_kwh"]
+    hidden = (*_NOT_FIGURES, *twins * ("traction_kwh" in summary))
+    shown = {key: value for key, value in summary.items() if key not in hidden}
+    if summary.get("kind") == "plan" and "solve" in shown:  # which is one decision
+        shown["solve"] = {"total_s": shown["solve"]["total_s"]}
+    return [
+        (label(key)[0], value and 100 * value, "%") if key == "gap" else (label(key)[0], value, label(key)[1])
+        for key, value in flatten(shown)
+    ]
 
 
 def cost_rows(summary: Mapping[str, Any]) -> list[tuple[str, float, float | None]]:

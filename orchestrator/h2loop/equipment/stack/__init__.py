@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from h2ems.costs import standby_per_s
 from h2ems.curves import Curve, Quadratic
 from h2ems.model import StackGroup, StackWear
 from h2loop.basics.errors import InputError
@@ -233,8 +234,10 @@ class Stacks(PlantModel, Equipment):
             ledger.charge(f"stack_{term}", share * self.price_per_kw * self.rated_power_kw)
         ledger.count("hydrogen_kg", result.final(f"{name}/hydrogen"))
         ledger.count("starts", found.starts)
-        if f"{name}/standby" in result:
+        if f"{name}/standby" in result or stack.wear.shutdown_uv is not None:
             ledger.count("wakes_from_standby", found.wakes)
+        if result.kind == "plan" and found.operating and (per_s := standby_per_s(stack)):
+            ledger.count("standby_wear_cost", per_s * (result.rows - 1) * result.step_s)
         life_h = 1 / found.life_per_h if found.life_per_h else math.inf
         ledger.figures["stack_life_h"] = min(ledger.figures.get("stack_life_h", math.inf), life_h)
         self._warn_of_frost(name, ledger)

@@ -43,7 +43,10 @@ def worn(name: str, result: Result, stack: StackGroup, service: Service) -> Worn
         lost = {
             term: cost.terms()[f"stack_{term}"] for term in TERMS if term != "steady" or wear.steady_uv_per_h
         }
-    starts, wakes = int(rises[0]), int(rises[1] - rises[0])
+    starts = int(rises[0])
+    if not measured and wear.shutdown_uv is not None and began is not None:  # a plan: off is standby
+        starts = min(starts, 1 - int(began[0]))
+    wakes = int(rises[1]) - starts
     if began is None or not live_steps:
         return Worn(lost, starts, wakes, 0.0, 0.0)
 

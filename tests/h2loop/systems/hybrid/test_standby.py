@@ -28,3 +28,23 @@ def test_a_second_stack_is_started_only_if_it_can_earn_its_start(tmp_path, contr
     cheap = dear | {"stacks.0.values": {"start_stop_wear": 2e-8}}
     starts = [h2loop.run(path, controller=controller(), settings=s).summary["starts"] for s in (dear, cheap)]
     assert starts[0] == 0 < starts[1]
+
+
+def test_a_plan_counts_wakes_as_the_plant_does_and_says_what_wear_it_leaves_out(tmp_path):
+    demand_kw = np.tile(np.repeat([45.0, 0.0], 60), 3)
+    one = {
+        "stacks.0.count": 1,
+        "stacks.0.technology": "car",
+        "battery.energy_kwh": 0.5,
+        "battery.chemistry": "nmc",
+    }
+    one |= {"battery.max_power_kw": 5, "stacks.0.initial_power_kw": 45, "costs.unserved_per_kwh": 5}
+    path = small_hybrid(tmp_path, demand_kw, MODERN)
+    plan = h2loop.plan(path, tmp_path / "plan.h5", settings=one).summary
+    played = one | {"controller.schedule": tmp_path / "plan.h5"}
+    run = h2loop.run(path, controller="replay", settings=played).summary
+    for summary in (plan, run):
+        assert (summary["starts"], summary["wakes_from_standby"]) == (0, 2)
+    # Half of 7.2 µV/h for six minutes, of a life of 100 mV that costs 960 for each of 50 kW.
+    assert plan["standby_wear_cost"] == pytest.approx(3.6 * 0.1 / 100_000 * 960 * 50)
+    assert "standby_wear_cost" not in run
