@@ -12,6 +12,7 @@ from h2loop.gym import Policy
 ID = "h2loop.gym:Hybrid-v0"
 NOISE = {"events": [{"time_s": 0, "kind": "noise", "soc_noise": 0.01}]}
 SHORT = {"time.duration_s": 200}
+TWO = {"stacks.0.count": 2}  # an environment of eight takes four times as long to make
 
 
 def make(scenario="bus", **options):
@@ -35,11 +36,11 @@ def episode(env, agent, **reset):
 
 @pytest.mark.filterwarnings("error")
 def test_it_passes_the_checker_and_writes_nothing(tmp_path, monkeypatch):
-    env = make(settings=NOISE, episode_s=20, preview=3).unwrapped
+    env = make(settings=TWO | NOISE, episode_s=20, preview=3).unwrapped
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     check_env(env)
-    episode(pickle.loads(pickle.dumps(env)), agent_for(8), seed=0)
+    episode(pickle.loads(pickle.dumps(env)), agent_for(2), seed=0)
     assert not list(tmp_path.iterdir())
 
 
@@ -68,7 +69,7 @@ def test_an_episode_sums_to_the_ledger_of_the_same_policy_in_a_run(scenario, set
 def test_unserved_energy_and_a_missed_soc_cost_more_than_the_fuel_that_they_save():
     small = SHORT | {"battery.energy_kwh": 4, "battery.max_power_kw": 15, "stacks.0.initially_on": 0}
     _, rewards, info = episode(
-        make(settings=small), lambda _: -np.ones(8), options={"soc": 0.5, "start_s": 0}
+        make(settings=TWO | small), lambda _: -np.ones(2), options={"soc": 0.5, "start_s": 0}
     )
     summary = info["summary"]
     per_kwh = (summary["cost"]["corrected"] - summary["cost"]["total"]) / (4 * (0.5 - summary["soc_final"]))
@@ -83,24 +84,24 @@ def test_a_seed_draws_soc_profile_start_and_noise(tmp_path):
     for name, offset in (("low", 0), ("high", 100)):
         rows = "".join(f"{time_s},{offset + time_s}\n" for time_s in range(51))
         (tmp_path / f"{name}.csv").write_text("time_s,power_kw\n" + rows)
-    env = make(settings=NOISE, profiles=[tmp_path / "low.csv", tmp_path / "high.csv"], episode_s=5)
+    env = make(settings=TWO | NOISE, profiles=[tmp_path / "low.csv", tmp_path / "high.csv"], episode_s=5)
     firsts, drawn = zip(*(env.reset(seed=seed) for seed in range(12)), strict=True)
     assert [len({each[key] for each in drawn}) > 1 for key in drawn[0]] == [True] * 4
     for seen, each in zip(firsts, drawn, strict=True):
-        assert seen[0] * (8 * 70 + 360) == pytest.approx(100 * each["profile"] + each["start_s"], abs=0.51)
+        assert seen[0] * (2 * 70 + 360) == pytest.approx(100 * each["profile"] + each["start_s"], abs=0.51)
         assert 0 < abs(seen[2] - each["soc"]) < 0.05
     same = {"soc": 0.5, "start_s": 0, "profile": 0}
-    socs = [episode(env, lambda _: np.zeros(8), seed=seed, options=same)[0][:, 2] for seed in (1, 1, 2)]
+    socs = [episode(env, lambda _: np.zeros(2), seed=seed, options=same)[0][:, 2] for seed in (1, 1, 2)]
     assert (socs[0] == socs[1]).all() and (socs[0] != socs[2]).all()
 
 
 @pytest.mark.parametrize("mode", ["sync", "async"])
 def test_vector_environments_equal_single_ones(mode):
-    options = {"scenario": "bus", "episode_s": 4, "compiler": "embedded"}
-    expected = episode(gymnasium.make(ID, **options), lambda _: np.zeros(8), seed=6)[1]
+    options = {"scenario": "bus", "settings": TWO, "episode_s": 4, "compiler": "embedded"}
+    expected = episode(gymnasium.make(ID, **options), lambda _: np.zeros(2), seed=6)[1]
     envs = gymnasium.make_vec(ID, 2, vectorization_mode=mode, **options)
     envs.reset(seed=5)
-    rewards = np.array([envs.step(np.zeros((2, 8)))[1] for _ in range(7)])
+    rewards = np.array([envs.step(np.zeros((2, 2)))[1] for _ in range(7)])
     envs.close()
     assert rewards[:4, 1].tolist() == expected.tolist() and rewards[5:].all()
 
@@ -108,13 +109,13 @@ def test_vector_environments_equal_single_ones(mode):
 def test_mistakes_are_named():
     with pytest.raises(h2loop.InputError, match="needs system = 'hybrid'"):
         make("island")
-    env = make().unwrapped
+    env = make(settings=TWO).unwrapped
     for options, words in (({"soc": 0.95}, "outside battery.soc_range"), ({"sock": 1}, "no option 'sock'")):
         with pytest.raises(h2loop.InputError, match=words):
             env.reset(options=options)
     with pytest.raises(h2loop.InputError, match="Call reset"):
-        env.step(np.zeros(8))
+        env.step(np.zeros(2))
     env.reset()
-    for action in ([0.0], np.full(8, np.nan)):
-        with pytest.raises(h2loop.InputError, match="An action is 8"):
+    for action in ([0.0], np.full(2, np.nan)):
+        with pytest.raises(h2loop.InputError, match="An action is 2"):
             env.step(action)
