@@ -13,7 +13,11 @@ from h2loop.compilers.libraries import Library, Versioning
 
 _CLASS_NAME = re.compile(r"[A-Za-z_]\w*(\.[A-Za-z_]\w*)*", re.ASCII)
 _DECLARATION_OR_END = re.compile(
-    r"\b(model|block|class|package|record|connector|function|type)\s+(?:extends\s+)?(\w+)\s*(=)?|\bend\s+(\w+)\s*;"
+    r"""\b(model|block|class|package|record|connector|function|type)\s+
+        (?:extends\s+|(?![\w.]+\s*\())  # `function f(k=2)` is an argument, and declares nothing
+        (\w+)\s*(=)?
+      | \bend\s+(\w+)\s*;""",
+    re.VERBOSE,
 )
 
 

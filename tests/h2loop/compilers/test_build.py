@@ -12,6 +12,7 @@ import pytest
 from h2loop.basics.errors import InputError, RunError
 from h2loop.compilers import build, build_fmu
 from h2loop.compilers.c_compiler import compile_shared
+from h2loop.compilers.sources import read_sources
 from h2loop.scenario.catalogue import catalogue
 
 GAIN = 'model Gain "20 °C"\n  output Real y;\nequation\n  y = 2*time;\nend Gain;\n'
@@ -40,7 +41,7 @@ def test_editing_an_equation_changes_the_fmu(gain):
     assert (final_output(before), final_output(build_fmu("Gain", gain, "embedded"))) == (2, 3)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_the_same_text_is_the_same_fmu_wherever_and_however_it_is_saved(gain, tmp_path, encoding):
     first = build_fmu("Gain", gain, "embedded")
     (folder := tmp_path / "é f").mkdir()
@@ -48,6 +49,20 @@ def test_the_same_text_is_the_same_fmu_wherever_and_however_it_is_saved(gain, tm
     (folder / "Unrelated.mo").write_text("not Modelica")
     again = build_fmu("Gain", folder / "Gain.mo", "embedded")
     assert (again.path, again.cached) == (first.path, True)
+
+
+def test_a_japanese_code_pages_second_byte_is_no_backslash(gain):
+    text = GAIN.replace("20 °C", "電池の性能")
+    gain.write_text(text, encoding="cp932")
+    assert read_sources("Gain", gain).files[0].text == text
+
+
+def test_a_function_as_an_argument_hides_neither_a_later_class_nor_a_library(tmp_path, no_libraries):
+    (path := tmp_path / "P.mo").write_text(
+        "package P\nmodel A Real y = at(function Modelica.line(k=3)); end A;\nmodel B end B;\nend P;"
+    )
+    sources = read_sources("P.B", path)
+    assert (sources.locate("P.B"), list(sources.missing)) == (f"{path}:3", ["Modelica"])
 
 
 def test_parallel_builds_compile_once_and_give_the_same_bytes_as_before(gain, tmp_path, monkeypatch):

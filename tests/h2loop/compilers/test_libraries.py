@@ -88,9 +88,9 @@ def test_a_fault_in_a_library_also_names_the_users_component(folder, translate):
 def test_the_cache_follows_a_library_without_reading_it_again(folder, tmp_path, monkeypatch):
     root = install(folder, "Lib", "1", 1)
     (source := tmp_path / "M.mo").write_text(user())
-    first, read, read_bytes = build_fmu("M", source, "embedded"), [], Path.read_bytes
-    monkeypatch.setattr(Path, "read_bytes", lambda path: read.append(path) or read_bytes(path))
+    first, read, opened = build_fmu("M", source, "embedded"), [], Path.open
     install(folder, "Unused", "1", 1)
+    monkeypatch.setattr(Path, "open", lambda path, *a, **k: read.append(path) or opened(path, *a, **k))
     again = build_fmu("M", source, "embedded")
     assert (again.path, again.cached) == (first.path, True)
     assert [path for path in read if folder in path.parents] == [root / "package.mo"]

@@ -1,6 +1,5 @@
 """Modelica files as text, and places in them."""
 
-import codecs
 import os
 import re
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from h2loop.basics.errors import InputError
+from h2loop.basics.text import read_text
 
 _STRING_OR_COMMENT = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
 
@@ -46,21 +46,7 @@ class Place:
 
 
 def read_file(path: Path, name: str = "") -> SourceFile:
-    """Modelica is UTF-8, but Windows editors also save UTF-16 and their own code page."""
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = content.decode("utf-16", errors="replace")
-    else:
-        try:
-            text = content.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = content.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise InputError(f"{path}: this is not Modelica text. Save it as UTF-8.")
-    return SourceFile(path, name, text.replace("\r\n", "\n").replace("\r", "\n"))
+    return SourceFile(path, name, read_text(path))
 
 
 def package_files(root: Path, name: str) -> dict[str, Path]:
