@@ -117,10 +117,8 @@ def _initial(model: Model) -> tuple[Solution, set[str]]:
     # What is still open begins at its start value, as in other Modelica tools.
     for variable in remembered:
         if variable.kind == "input" or not (variable.fixed and variable.discrete):
-            before = variable.start if variable.discrete else variable.symbol
-            matching.add(
-                Equation(variable.pre, before if variable.kind == "input" else variable.start, variable.place)
-            )
+            before = variable.symbol if variable.kind == "input" and not variable.discrete else variable.start
+            matching.add(Equation(variable.pre, before, variable.place))
     for state in states:
         if not state.fixed:
             begin_at_start(state)

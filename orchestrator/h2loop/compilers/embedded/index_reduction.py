@@ -11,6 +11,7 @@ import numpy as np
 
 from h2loop.compilers.embedded import values as v
 from h2loop.compilers.embedded.model import Equation, Model, Variable
+from h2loop.compilers.embedded.sorting import match
 from h2loop.compilers.embedded.values import Scalar
 
 HIGHEST_ORDER = 4
@@ -104,8 +105,8 @@ def _differentiate_ties(system: _System) -> bool:
     """Until each equation has a highest derivative of its own to decide. False if none was needed."""
     chain_of: dict[Variable, int] = {}
     for start in range(len(system.chains)):
-        while reached := _augment(system, chain_of, start):
-            chains, variables = reached
+        while (variables := match(start, system.unknowns, chain_of)) is not None:
+            chains = [start, *(chain_of[variable] for variable in variables)]
             tied = any(
                 order < system.highest[x]
                 for i in chains
@@ -124,25 +125,6 @@ def _differentiate_ties(system: _System) -> bool:
                     "the derivative of this equation"
                 )
     return any(len(chain) > 1 for chain in system.chains)
-
-
-def _augment(
-    system: _System, chain_of: dict[Variable, int], start: int
-) -> tuple[list[int], list[Variable]] | None:
-    """Match one more equation, or else return the equations and the unknowns that are in its way."""
-    reached_from: dict[Variable, Variable | None] = dict.fromkeys(system.unknowns(start))
-    queue = list(reached_from)
-    for variable in queue:
-        if variable not in chain_of:
-            while (previous := reached_from[variable]) is not None:
-                chain_of[variable], variable = chain_of[previous], previous
-            chain_of[variable] = start
-            return None
-        for other in system.unknowns(chain_of[variable]):
-            if other not in reached_from:
-                reached_from[other] = variable
-                queue.append(other)
-    return [start, *(chain_of[variable] for variable in queue)], queue
 
 
 def _choose_dummies(system: _System) -> set[_Rate]:

@@ -4,9 +4,10 @@ Whatever can be solved for is substituted into what follows it, which also remov
 left is a few blocks of residuals, for Newton's method to solve at run time.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from graphlib import TopologicalSorter
+from typing import TypeVar
 
 import casadi as ca
 
@@ -14,6 +15,9 @@ from h2loop.compilers.embedded import values as v
 from h2loop.compilers.embedded.model import Equation
 from h2loop.compilers.embedded.values import Scalar
 from h2loop.compilers.language.source import Place
+
+Row = TypeVar("Row")  # stands for an equation
+Column = TypeVar("Column")  # and for an unknown
 
 _STEPWISE = {ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_NOT, ca.OP_AND, ca.OP_OR}
 _STEPWISE |= {ca.OP_SIGN, ca.OP_FLOOR, ca.OP_CEIL}
@@ -50,6 +54,25 @@ class Solution:
         return [unknown for block in self.blocks for unknown in block.unknowns]
 
 
+def match(
+    equation: Row, unknowns_in: Callable[[Row], Iterable[Column]], equation_of: dict[Column, Row]
+) -> list[Column] | None:
+    """Give one more equation an unknown in `equation_of`, or else return the unknowns that are in its way."""
+    reached_from: dict[Column, Column | None] = dict.fromkeys(unknowns_in(equation))
+    queue = list(reached_from)
+    for unknown in queue:  # breadth first, to a free one
+        if unknown not in equation_of:
+            while (previous := reached_from[unknown]) is not None:
+                equation_of[unknown], unknown = equation_of[previous], previous
+            equation_of[unknown] = equation
+            return None
+        for other in unknowns_in(equation_of[unknown]):
+            if other not in reached_from:
+                reached_from[other] = unknown
+                queue.append(other)
+    return queue
+
+
 class Matching:
     """Gives each equation an unknown of its own, as equations are added."""
 
@@ -62,19 +85,7 @@ class Matching:
         """False, with nothing changed, if the equations so far already decide all of its unknowns."""
         names = v.names_in(ca.vertcat(equation.left, equation.right))
         self.incidence[equation] = [name for name in names if name in self.unknowns]
-        reached_from: dict[str, str | None] = dict.fromkeys(self.incidence[equation])
-        queue = list(reached_from)
-        for name in queue:  # breadth first, to a free unknown
-            if name not in self.equation_of:
-                while (previous := reached_from[name]) is not None:
-                    self.equation_of[name], name = self.equation_of[previous], previous
-                self.equation_of[name] = equation
-                return True
-            for other in self.incidence[self.equation_of[name]]:
-                if other not in reached_from:
-                    reached_from[other] = name
-                    queue.append(other)
-        return False
+        return match(equation, self.incidence.__getitem__, self.equation_of) is None
 
     def make_known(self, name: str) -> None:
         del self.unknowns[name], self.equation_of[name]

@@ -104,14 +104,13 @@ class _Parser(ExpressionParser):
 
     def _external(self) -> s.External:
         place, _ = self.place, self.advance()
-        external = s.External(place, self.string() if self.kind == "STRING" else "C", None, None)
+        self.accept("STRING")  # its language
+        call = None
         if self.kind == "NAME":
             name = self.reference()
-            if self.accept("="):
-                external.output, name = name, self.reference()
-            external.call = self.call(name)
+            call = self.call(self.reference() if self.accept("=") else name)
         self._annotation()
-        return external
+        return s.External(place, call)
 
     def _import(self) -> list[s.Import]:
         place, _ = self.place, self.advance()

@@ -239,8 +239,6 @@ class Import(Node):
 
 @dataclass
 class External(Node):
-    language: str
-    output: Reference | None
     call: Call | None
 
 
