@@ -33,8 +33,9 @@ class CoSimulation(Record):
         verdict = self._ports.write(0)
         if verdict:
             return verdict
+        no_way_back = 0 if link.saved else 1
         verdict = link.call(
-            self._do_step, time_s, step_s, 1, answers, answers[1:], answers[2:], self._reached_s
+            self._do_step, time_s, step_s, no_way_back, answers, answers[1:], answers[2:], self._reached_s
         )
         if answers[1] and (not verdict or link.status == DISCARD):
             link.time_s, answers[1] = self._reached_s[0], 0

@@ -116,6 +116,7 @@ class Instance(ABC):
         """Have the FMU copy its state. The number that is returned stands for it, until `forget`."""
         self.call(f"Get{self.state}", byref(state := c_void_p()))
         self._states[number := next(_numbers)] = state
+        self.link.saved = len(self._states)
         return number
 
     def restore(self, number: int) -> None:
@@ -128,6 +129,7 @@ class Instance(ABC):
     def forget(self, number: int) -> None:
         if (state := self._states.pop(number, None)) and not self._corrupt:
             self.bind(f"Free{self.state}", byref(state))()
+        self.link.saved = len(self._states)
 
     def free(self) -> None:
         self.link.halted = True

@@ -136,7 +136,7 @@ class Integrator(Record):
             event_is_due = self._next_event_s <= end_s + rounding_s
             stop_s = max(self._next_event_s, self._time_s) if event_is_due else end_s
             verdict = self._step_towards(stop_s, rounding_s)
-            verdict = verdict or link.call(self._complete_step, 1, wishes, wishes[1:])
+            verdict = verdict or link.call(self._complete_step, 0 if link.saved else 1, wishes, wishes[1:])
             if verdict or wishes[1]:
                 return verdict or ENDED
             if self._crossed or wishes[0] or (event_is_due and self._time_s >= stop_s):

@@ -13,6 +13,7 @@ class Link(Record):
     handle: int
     time_s: float
     halted: int  # no further call may reach the FMU
+    saved: int  # how many states are kept. With any, the FMU must not be told to forget its past
     failed: int  # the address of the function that failed, and what it returned:
     status: int
 

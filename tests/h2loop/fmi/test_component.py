@@ -1,3 +1,4 @@
+import ctypes
 import math
 import pickle
 import subprocess
@@ -13,6 +14,7 @@ from fmu_runs import running, trajectory
 from h2loop.basics.clock import Clock
 from h2loop.basics.errors import InputError, RunError, SimulationEnded
 from h2loop.fmi import FmuComponent, open_fmu
+from h2loop.fmi.library import Library
 
 every_version = pytest.mark.parametrize("version", [2, 3])
 every_interface = pytest.mark.parametrize("interface", ["cs", "me"])
@@ -60,6 +62,35 @@ def test_every_type_in_any_order(version, interface):
                 }
                 expected |= {"total": 200 - step * given["gear"], "lamp": 1 - given["on"], "letters": 7}
                 assert y.tolist() == [expected[name] for name in outputs]
+
+
+@every_interface
+def test_an_fmu_is_not_told_to_forget_the_past_while_a_saved_state_lies_there(
+    monkeypatch, tmp_path, interface
+):
+    def spy(result, *types):
+        return ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, *types)(result)
+
+    told, real = [], Library.function
+    spies = {
+        "fmi2DoStep": spy(lambda *a: told.append(a[-1]) or 0, ctypes.c_double, ctypes.c_double, ctypes.c_int),
+        "fmi2CompletedIntegratorStep": spy(lambda *a: told.append(a[-1]) or 0, ctypes.c_int),
+        "fmi2GetFMUstate": spy(lambda _: 0),
+    }
+    monkeypatch.setattr(Library, "function", lambda self, name: spies.get(name) or real(self, name))
+    fmu = edited(
+        build(LAG), tmp_path / "a.fmu", "modelIdentifier", 'canGetAndSetFMUstate="true" modelIdentifier'
+    )
+    with running(fmu, interface=interface) as (plant, _, _):
+
+        def promises(time_s):
+            told.clear()
+            plant.step(time_s, 1)
+            return set(told)
+
+        before, saved, while_kept = promises(0), plant.save(), promises(1)
+        del saved
+        assert [before, while_kept, promises(2)] == [{1}, {0}, {1}]
 
 
 @every_version
