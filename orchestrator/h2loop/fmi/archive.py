@@ -60,7 +60,8 @@ def _check_entries(path: Path, entries: list[zipfile.ZipInfo], description: str)
         if is_link or not stays_inside(entry.filename):
             fault = "is a symbolic link" if is_link else "leads outside the archive"
             raise InputError(
-                f"{path}: the path {entry.filename!r} {fault}, which is unsafe. Ask for a clean FMU."
+                f"{path}: the path {entry.filename!r} {fault}, which is unsafe. "
+                f"Ask for a clean {_kind(description)}."
             )
         if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # as FMI demands
             raise NotImplementedError(f"compression method {entry.compress_type}")

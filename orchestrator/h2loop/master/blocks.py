@@ -25,7 +25,7 @@ class Block(Record):
         self.name, self.inputs, self.outputs = name, inputs, outputs
 
     def set_clock(self, clock: Clock) -> None:
-        self._clock, self._start_s = clock, clock.start_s
+        self._start_s = clock.start_s
 
     def start(self, inputs: Floats, outputs: Floats) -> None:
         self._inputs, self._outputs = inputs, outputs

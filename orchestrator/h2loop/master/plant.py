@@ -24,7 +24,7 @@ def constant(value: float) -> Tap:
 
 class Plant:
     def __init__(self, wiring: Wiring, setpoints: Mapping[str, float], clock: Clock) -> None:
-        self.clock, self.step_s, self._guesses = clock, clock.step_s, wiring.guesses
+        self.clock, self._guesses = clock, wiring.guesses
         self.ended, self._end = "", clock.steps  # who ended the simulation, when and why; and at what step
         self.addresses: list[Address] = [(CONTROLLER, port) for port in setpoints]
         self.addresses += [(c.name, port) for stage in wiring.stages for c in stage for port in c.outputs]
@@ -37,10 +37,8 @@ class Plant:
         first, given = len(setpoints), self.values[:0]
         for components in (*wiring.stages, ()):  # the last exchange only checks
             taps = self._gather([feeds[c.name, port] for c in components for port in c.inputs])
-            exchange, last = (
-                Exchange(given, self.values, *taps),
-                first + sum(len(c.outputs) for c in components),
-            )
+            exchange = Exchange(given, self.values, *taps)
+            last = first + sum(len(c.outputs) for c in components)
             self._stages.append((components, exchange, given := self.values[first:last]))
             first = last
         self._stepper = Stepper(clock, self.values)
@@ -154,10 +152,10 @@ class Plant:
             self._require_finite(self.clock.start_s)
 
     def _step_in_python(self, component: Component, _verdict: int) -> None:
-        component.step(self.clock.time_s(self.step), self.step_s)
+        component.step(self.clock.time_s(self.step), self.clock.step_s)
 
     def _refuse_values(self, _verdict: int) -> None:
-        self._require_finite(self.clock.time_s(self.step) + self.step_s)
+        self._require_finite(self.clock.time_s(self.step + 1))
 
     def _gather(self, taps: Sequence[Tap]) -> tuple[Ints, Floats, Floats]:
         return (

@@ -58,7 +58,7 @@ class Task(Record):
     actor: float  # whom the watchdog names
 
     def __init__(self, routine: Routine | None, actor: int = 0) -> None:
-        self._routine, self.actor = routine, actor
+        self.actor, self._routine = actor, routine  # which keeps its record alive
         if routine:
             self.function, self.data = routine.function, routine.record.address
 

@@ -23,13 +23,12 @@ def bare_scenario(path: Path, has_duration: bool) -> dict[str, Any]:
     is_fmu = path.suffix.lower() == ".fmu"
     proposed = open_fmu(path).experiment if is_fmu else proposed_experiment(path)
     time = {"start_s": proposed.start_s} if is_fmu and proposed.start_s else {}
-    duration_s = (
-        max((proposed.stop_s or 0.0) - (proposed.start_s or 0.0), 0.0) if proposed.stop_s is not None else 0
-    )
+    duration_s = 0.0 if proposed.stop_s is None else max(proposed.stop_s - (proposed.start_s or 0.0), 0.0)
     if is_fmu or not duration_s:
         time["duration_s"] = duration_s or DURATION_S
     if not duration_s and not has_duration:
-        log.warning("%s gives no stop time, so it runs for %g s. Set time.duration_s.", path.name, DURATION_S)
+        remedy = "Set time.duration_s, and time.step_s to suit it."
+        log.warning("%s gives no stop time, so it runs for %g s. %s", path.name, DURATION_S, remedy)
     duration_s = duration_s or DURATION_S
     step_s = max(proposed.step_s or 0.0, 0.0)
     if not step_s:

@@ -32,16 +32,17 @@ def solvable_loops(
     scenario: CustomScenario, network: Network, fmus: dict[str, FmuComponent], clock: Clock
 ) -> list[list[Connection]]:
     """A member of `fmus` that needs model exchange to answer is replaced by one that runs so."""
-    declared = {(n, port): c.fmu.variable(port).depends_on for n, c in fmus.items() for port in c.outputs}
     if scenario.algebraic_loops == "delay":
         return []
+    declared = {(n, port): c.fmu.variable(port).depends_on for n, c in fmus.items() for port in c.outputs}
     for loop in order.algebraic_loops(network.connections, declared):
         if scenario.algebraic_loops == "refuse":
             raise InputError(
                 f"{scenario.name}: {describe(loop)} form an algebraic loop. "
                 'Break it with a lag, or set algebraic_loops = "iterate".'
             )
-        trials = {name: _Trial.of(fmus[name], network, loop, clock) for name in {c.source[0] for c in loop}}
+        members = dict.fromkeys(c.source[0] for c in loop)
+        trials = {name: _Trial.of(fmus[name], network, loop, clock) for name in members}
         late = []
         for name, trial in trials.items():
             silent = [c for c in loop if c.source[0] == name and not trial.answers(c.source[1])]

@@ -36,9 +36,7 @@ def read_bindings(files: Files, structure: Structure) -> Bound:
                 variable = structure.variable(end)
                 wanted = (variable and structure.fmus[end[0]].unit(variable)) or structure.unit(end)
                 way = passage(entry, _unit(value, units), wanted, dotted(end))
-                bound.values.pop(
-                    end, None
-                )  # so that the order tells whether an array or its element came last
+                bound.values.pop(end, None)  # the order tells whether an array or its element came last
                 bound.values[end] = way.apply(_value(value, name)), way.unit
     return bound
 
