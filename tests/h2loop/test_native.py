@@ -2,6 +2,7 @@ import copy
 import ctypes
 import subprocess
 import sys
+from functools import cache
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from h2loop.equipment.storage.converters import BrakingLimit, SocLimit
 from h2loop.master.blocks import Block, Integral, Series, Timeline
 from h2loop.master.plant import Plant
 from h2loop.master.wiring import Connection, Wiring
-from h2loop.native import Record, address_of, call, compiled
+from h2loop.native import Record, address_of, call, compiled, routines
 from h2loop.results.rowlog import RowLog
 
 
@@ -49,28 +50,31 @@ def test_what_compiled_code_cannot_do_is_refused():
         Sum().unpack()
 
 
-SCRIPT = """
-import sys
+SCALE = """
 from h2loop.native import Record, compiled
-GAIN = int(sys.argv[1])
+GAIN = {}
 class Scale(Record):
     @compiled
     def of(self, value: int) -> int:
         return GAIN * value
-print(Scale().of(7), "numba" in sys.modules)
 """
 
 
 def test_the_cache_needs_no_numba_and_notices_changes_and_damage(tmp_path, monkeypatch):
-    def printed(gain):
-        return subprocess.run([sys.executable, "-c", SCRIPT, gain], capture_output=True, text=True).stdout
+    def scaled(gain):
+        monkeypatch.setattr(routines, "_engine", cache(routines._engine.__wrapped__))  # as in a new process
+        exec(SCALE.format(gain), names := {"__name__": "scale"})
+        return names["Scale"]().of(7)
 
     monkeypatch.setenv("H2LOOP_CACHE", str(tmp_path))
-    assert [printed("2"), printed("2")] == ["14 True\n", "14 False\n"]
+    assert scaled(2) == 14
+    script = SCALE.format(2) + "import sys; print(Scale().of(7), 'numba' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "14 False\n"
     (kept,) = (tmp_path / "routines").iterdir()
-    assert printed("3") == "21 True\n"
+    assert scaled(3) == 21
     kept.write_bytes(kept.read_bytes()[:100])
-    assert printed("2") == "14 True\n"
+    assert scaled(2) == 14
+    assert kept.stat().st_size > 100
 
 
 @pytest.mark.parametrize(
