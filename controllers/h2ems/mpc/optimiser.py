@@ -9,7 +9,7 @@ from h2ems.baselines.staging import Staging
 from h2ems.braking import held_limit_kw
 from h2ems.control import Decision, Memory
 from h2ems.curves import Quadratic
-from h2ems.forecast import FUTURES
+from h2ems.forecast import FUTURES, History
 from h2ems.mission import ControlSettings, Mission, Observation
 from h2ems.model import HybridModel, StackGroup, Storage
 from h2ems.mpc.chain import MAX_STAGES
@@ -153,3 +153,4 @@ def warm_up() -> None:
     optimiser = Optimiser(Mission(model, ControlSettings(), 1.0, 60), None, None, refine=True)
     one = np.ones(1)
     optimiser.decide(Observation(0, 0.0, 1.0, 0.5, one, one > 0, 10 * one, one, 20.0, 20.0, np.ones), {})
+    History(np.ones(4), ()).futures(2, 2, FUTURES)
