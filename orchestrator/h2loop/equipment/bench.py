@@ -94,7 +94,8 @@ class Bench:
         return value * outward.gain + outward.offset
 
 
-_adapter = cache(TypeAdapter)  # making one takes longer than reading a fit
+# Making one takes longer than reading a fit.
+_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 def cached_fit(fit: Callable[..., Fitted], mount: Mount, sizes: Fitted, *arguments: Any) -> Fitted:
