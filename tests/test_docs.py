@@ -13,7 +13,16 @@ from h2loop.systems.reference import reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-WORKED = ("tutorial", "load-log", "own-model", "own-controller", "forecasts")
+WORKED = (
+    "tutorial",
+    "load-log",
+    "own-model",
+    "own-controller",
+    "forecasts",
+    "compilers",
+    "own-fmus",
+    "profiles",
+)
 SET_UP = ("make", "pip", "source")  # these are the business of the Makefile and of the wheel's test
 
 

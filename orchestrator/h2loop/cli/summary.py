@@ -5,6 +5,7 @@ import click
 from h2loop.cli.output import print_json, print_table
 from h2loop.results.headlines import cost_rows, figure_rows
 from h2loop.results.result import Result
+from h2loop.scenario.base import NO_CONTROLLER
 
 
 def print_summary(result: Result, as_json: bool) -> None:
@@ -12,8 +13,9 @@ def print_summary(result: Result, as_json: bool) -> None:
     if as_json:
         print_json(summary | {"output": result.path})
         return
-    what = "plan" if result.kind == "plan" else f"run under {summary['controller']}"
-    click.echo(f"{result.name}: {what}, {result.status}")
+    controlled = result.kind == "run" and summary["controller"] != NO_CONTROLLER
+    under = f" under {summary['controller']}" if controlled else ""
+    click.echo(f"{result.name}: {result.kind}{under}, {result.status}")
     print_table(("Figure", "Value", "Unit"), figure_rows(summary))
     if costs := cost_rows(summary):
         print_table(

@@ -14,6 +14,7 @@ from h2loop.pages.series import Limit, Line, Panel
 from h2loop.results.content import OUTCOMES
 from h2loop.results.headlines import cost_rows, figure_rows, flatten, label
 from h2loop.results.result import Result
+from h2loop.scenario.base import NO_CONTROLLER
 from h2loop.scenario.keys import scenario_rows
 from h2loop.systems.base import Figures
 
@@ -54,7 +55,7 @@ def figures_of(result: Result) -> Figures:
 def _subtitle(result: Result) -> str:
     summary = result.summary
     what = "Plan on the reduced model" if result.kind == "plan" else "Co-simulation"
-    if result.kind != "plan" and summary["controller"]:
+    if result.kind != "plan" and summary["controller"] != NO_CONTROLLER:
         what = f"Closed loop under {summary['controller']}"
     length = f"{duration(summary['duration_s'])} in steps of {result.step_s:g} s"
     start = f"from {result.start:%Y-%m-%d %H:%M %Z}".strip() if result.start else ""

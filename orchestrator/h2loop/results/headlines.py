@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from h2loop.basics.formatting import time_unit
+
 # A key's last words give its unit.
 UNITS = {
     "kwh": "kWh",
@@ -21,6 +23,7 @@ _RATES = {
     "electricity_kwh_per_100km": "kWh/100 km",
     "cost_per_km": "per km",
 }
+_LONG_S = 3 * 3600  # from here on, a duration reads better in hours or days
 _WORDS = {"soc": "SOC", "pv": "PV"}
 _LABELS = {
     "violations.unserved_s": "Time with demand unserved",
@@ -44,6 +47,12 @@ _LABELS = {
     "cost_per_km": "Cost, corrected for SOC",
     "range_km": "Range on a full tank",
     "endurance_h": "Time on a full tank",
+    "fuel_cell_kwh": "Energy from the fuel cell",
+    "electrolyser_kwh": "Energy into the electrolyser",
+    "diesel_kwh": "Energy from the diesel",
+    "buffer.soc_lowest": "Lowest SOC of the buffer",
+    "buffer.soc_final": "Final SOC of the buffer",
+    "tank_initial_kg": "Hydrogen in the tank at the start",
     "tank_final_kg": "Hydrogen left in the tank",
     "tank_empty_s": "Tank ran dry at",
     "violations.tank_empty_s": "Time with the tank empty",
@@ -91,10 +100,17 @@ def figure_rows(summary: Mapping[str, Any]) -> list[tuple[str, Any, str]]:
     shown = {key: value for key, value in summary.items() if key not in hidden}
     if summary.get("kind") == "plan" and "solve" in shown:  # which is one decision
         shown["solve"] = {"total_s": shown["solve"]["total_s"]}
-    return [
-        (label(key)[0], value and 100 * value, "%") if key == "gap" else (label(key)[0], value, label(key)[1])
-        for key, value in flatten(shown)
-    ]
+    return [_figure_row(key, value) for key, value in flatten(shown)]
+
+
+def _figure_row(key: str, value: Any) -> tuple[str, Any, str]:
+    name, unit = label(key)
+    if key == "gap" and value is not None:
+        return name, 100 * value, "%"
+    if key == "duration_s" and value >= _LONG_S:
+        unit, unit_s = time_unit(value)
+        return name, value / unit_s, unit
+    return name, value, unit
 
 
 def cost_rows(summary: Mapping[str, Any]) -> list[tuple[str, float, float | None]]:

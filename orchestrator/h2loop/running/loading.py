@@ -119,7 +119,7 @@ def _read(source: ScenarioSource, settings: Mapping[str, Any]) -> _Draft:
     assert not isinstance(source, Result)
     path = find_scenario(source)
     if path.suffix.lower() in bare.SUFFIXES:
-        tables = bare.bare_scenario(path, has_duration="time.duration_s" in settings)
+        tables = bare.bare_scenario(path, settings.get("time.duration_s"))
         return _Draft(tables, str(source), path.absolute().parent)
     if path.stat().st_size > MAX_BYTES:
         raise InputError(

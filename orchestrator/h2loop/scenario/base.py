@@ -17,6 +17,7 @@ from pydantic import (
 from h2loop.basics.paths import SCENARIOS
 from h2loop.scenario.keys import leaves
 
+NO_CONTROLLER = "none"
 FORMAT_VERSION = 1
 MAX_STEPS = 100_000_000
 
@@ -178,7 +179,7 @@ class Scenario(Section):
 
     @property
     def controller_kind(self) -> str:
-        return self.controller.kind if self.controller else "none"
+        return self.controller.kind if self.controller else NO_CONTROLLER
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario as TOML would hold it, with every default."""

@@ -273,6 +273,12 @@ def test_a_bare_fmu_runs_its_default_experiment(cli, tmp_path):
     assert (summary["steps"], summary["final"]["My_Clock/now"]) == (4, 3)
 
 
+@pytest.mark.parametrize(("duration_s", "steps"), [(3600, 3600), (0.2, 2000), (1234.5, 1235)])
+def test_a_bare_fmu_that_proposes_nothing_takes_a_step_to_suit_its_length(duration_s, steps):
+    time = h2loop.load_scenario(build(CLOCK), {"time.duration_s": duration_s}).time
+    assert time.duration_s / time.step_s == pytest.approx(steps)
+
+
 def test_an_fmu_that_ends_the_simulation_completes_the_run():
     parts = {
         "a": {"fmu": str(faulty_fmu()), "values": {"fault": int(Fault.TERMINATE), "fault_time": 2}},

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 
 from h2loop import systems
 from h2loop.basics.errors import InputError
+from h2loop.basics.formatting import duration
 from h2loop.results.result import Result
 from h2loop.running.loading import ScenarioSource, load_scenario, stored_result
 from h2loop.running.options import PROFILE_OPTIONS, ScenarioOptions, load_with, with_scenario_options
@@ -18,7 +19,7 @@ from h2loop.studies.validation.files import Validation
 from h2loop.studies.validation.subject import Rerunnable
 from h2loop.supervisor import supervise
 from h2loop.supervisor.parent import Progress
-from h2loop.systems.checks import Check, Skipped, short
+from h2loop.systems.checks import Check, Skipped
 from h2loop.systems.examination import Examination, Subject
 
 __all__ = ["Check", "Validation", "validate"]
@@ -64,7 +65,7 @@ def validate(
 def examine(subject: Rerunnable) -> Validation:
     """Everything that loads native code."""
     run, found, costs = _examiner(subject.scenario.system)(subject)
-    source, length = subject.stored or run, short((run.rows - 1) * run.step_s, "s")
+    source, length = subject.stored or run, duration((run.rows - 1) * run.step_s)
     if source.kind == "plan":
         words = f"a plan of {length}, replayed on the FMUs"
     else:

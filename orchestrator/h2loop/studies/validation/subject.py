@@ -21,7 +21,7 @@ class Rerunnable(Subject[Any]):
     def run(self, settings: Mapping[str, Any] | None = None) -> Result:
         scenario = load_scenario(self.scenario, settings) if settings else self.scenario
         store = Store(Path(mkdtemp(dir=self.folder), "run.h5"))
-        origin = origin_of(scenario, scenario.controller.kind if scenario.controller else "none")
+        origin = origin_of(scenario, scenario.controller_kind)
         simulate(scenario, origin, store.journal, self.compiler, None)
         result = store.settle("failed")
         assert result

@@ -18,22 +18,23 @@ SSP_STEP_S = 0.001  # suits most mechanics
 FMU_STEPS = 500  # alone, an FMU has no coupling error, so the step only sets how much is recorded
 
 
-def bare_scenario(path: Path, has_duration: bool) -> dict[str, Any]:
-    """Its times are those that the file proposes. `has_duration` says that the user gives one."""
+def bare_scenario(path: Path, given_s: object) -> dict[str, Any]:
+    """Its times are those that the file proposes. `given_s` is the user's duration, as yet unchecked."""
     is_fmu = path.suffix.lower() == ".fmu"
     proposed = open_fmu(path).experiment if is_fmu else proposed_experiment(path)
     time = {"start_s": proposed.start_s} if is_fmu and proposed.start_s else {}
     duration_s = 0.0 if proposed.stop_s is None else max(proposed.stop_s - (proposed.start_s or 0.0), 0.0)
     if is_fmu or not duration_s:
         time["duration_s"] = duration_s or DURATION_S
-    if not duration_s and not has_duration:
-        remedy = "Set time.duration_s, and time.step_s to suit it."
-        log.warning("%s gives no stop time, so it runs for %g s. %s", path.name, DURATION_S, remedy)
+    if not duration_s and given_s is None:
+        log.warning("%s gives no stop time, so it runs for %g s. Set time.duration_s.", path.name, DURATION_S)
+    step_s, whole = max(proposed.step_s or 0.0, 0.0), given_s is None
+    if is_fmu and not (duration_s or step_s) and isinstance(given_s, int | float) and 0 < given_s < math.inf:
+        duration_s, whole = given_s, True
     duration_s = duration_s or DURATION_S
-    step_s = max(proposed.step_s or 0.0, 0.0)
     if not step_s:
         step_s = 10.0 ** math.floor(math.log10(duration_s / FMU_STEPS)) if is_fmu else SSP_STEP_S
-    if not has_duration and not whole_steps(duration_s, step_s):
+    if whole and not whole_steps(duration_s, step_s):
         step_s = duration_s / math.ceil(duration_s / step_s)
     tables = {"name": path.stem, "system": "custom", "time": time | {"step_s": step_s}}
     if not is_fmu:

@@ -29,7 +29,7 @@ _CAUSES = {  # the maps that would explain a gap, and what does if they all hold
     "stack_load_change": ((), "A real stack smooths quick changes, and stops at its limit."),
     "stack_start_stop": (
         (),
-        "A trip stops a stack that was told to run. And the model takes a stack with standby never to stop.",
+        "The model prices each start of a stack with standby as a wake, and knows of no trip.",
     ),
     "stack_steady": ((), STEADY_ADVICE),
     "stored_energy": (
