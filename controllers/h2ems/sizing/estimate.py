@@ -3,7 +3,9 @@
 Sizes are rows of fuel-cell kW, battery kWh and battery kW.
 """
 
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,7 +23,7 @@ from h2ems.sizing.life import (
     plant_stack_damage,
     rate_damage,
 )
-from h2ems.sizing.pontryagin import follow, trace
+from h2ems.sizing.pontryagin import follow, room_for, trace_in
 from h2ems.sizing.technology import Cycle, Technology
 
 ROUNDING = 1e-9
@@ -80,9 +82,16 @@ class Estimator:
         return max(cycle.rise_kw for cycle in self.cycles) / (1 + self.technology.power_share)
 
     def duty(self, sizes: Floats) -> Duty:
-        sizes = np.ascontiguousarray(sizes, dtype=float)
-        laws = self.ageing, self.plant
-        return together([Duty(*_duties(self.technology, cycle, *laws, sizes)) for cycle in self.cycles])
+        """Designs are independent and the kernels free the GIL, so each core takes a share."""
+        shares = np.array_split(
+            np.ascontiguousarray(sizes, dtype=float), min(os.cpu_count() or 1, len(sizes)) or 1
+        )
+        with ThreadPoolExecutor(len(shares)) as pool:
+            return Duty(*np.hstack(list(pool.map(self._duty, shares))))
+
+    def _duty(self, sizes: Floats) -> Duty:
+        given = self.ageing, self.plant, sizes
+        return together([Duty(*_duties(room_for(c), self.technology, c, *given)) for c in self.cycles])
 
     def damage(self, duty: Duty) -> Floats:
         """The reliability index, as the share of a life that one cycle uses."""
@@ -124,14 +133,14 @@ def _wear(
 
 @kernel
 def _duties(
-    technology: Technology, cycle: Cycle, ageing: Ageing, plant: PlantAgeing, sizes: Floats
+    room: Floats, technology: Technology, cycle: Cycle, ageing: Ageing, plant: PlantAgeing, sizes: Floats
 ) -> Floats:
     """A row for each field of `Duty`."""
     duties, steps, peak_kw = np.zeros((6, len(sizes))), len(cycle.demand_kw), cycle.demand_kw.max()
     constant, linear, square = technology.hydrogen
     for design in range(len(sizes)):
         fuel_cell_kw, battery_kwh, battery_kw = sizes[design, 0], sizes[design, 1], sizes[design, 2]
-        extremals = trace(technology, cycle, fuel_cell_kw, battery_kwh, battery_kw)
+        extremals = trace_in(room, technology, cycle, fuel_cell_kw, battery_kwh, battery_kw)
         shortfall = extremals.shortfall
         discharge_kw = technology.power_share * battery_kw
         charge_kw = min(battery_kw, -technology.kw_per_kwh[0] * battery_kwh)

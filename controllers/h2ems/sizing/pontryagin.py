@@ -32,11 +32,23 @@ class Extremals(NamedTuple):
     shortfall: float  # SOC that is lacking even at full power: zero if the cycle can be followed
 
 
-@kernel
 def trace(
     technology: Technology, cycle: Cycle, fuel_cell_kw: float, battery_kwh: float, battery_kw: float
 ) -> Extremals:
     """The caller sees to it that both sources together cover the peak demand."""
+    return trace_in(room_for(cycle), technology, cycle, fuel_cell_kw, battery_kwh, battery_kw)
+
+
+def room_for(cycle: Cycle) -> Floats:
+    """Memory for one fan. For a day's cycle, getting it anew takes longer than tracing the fan."""
+    return np.empty((2, len(cycle.demand_kw), COSTATES))
+
+
+@kernel
+def trace_in(
+    room: Floats, technology: Technology, cycle: Cycle, fuel_cell_kw: float, battery_kwh: float,
+    battery_kw: float,
+) -> Extremals:  # fmt: skip
     steps, hours = len(cycle.demand_kw), cycle.step_s / 3600
     discharge_kw = technology.power_share * battery_kw
     charge_kw = min(battery_kw, -technology.kw_per_kwh[0] * battery_kwh)
@@ -44,7 +56,7 @@ def trace(
     spacing_kw = max(cycle.demand_kw.max() - least_kw, 1e-9) / (DEMANDS - 1)
     free = _minimisers(technology, fuel_cell_kw, battery_kwh, least_kw, spacing_kw)
 
-    soc, c_rate, floor_kw = np.empty((steps, COSTATES)), np.empty((steps, COSTATES)), np.empty(steps)
+    soc, c_rate, floor_kw = room[0], room[1], np.empty(steps)
     after = np.full(COSTATES, technology.soc_initial)
     low, high, shortfall = technology.soc_low, technology.soc_high, 0.0
     for step in range(steps - 1, -1, -1):

@@ -61,7 +61,7 @@ def test_any_design_that_is_accepted_serves_the_demand_within_its_limits():
     for seed in range(300):
         demand_kw, battery_kwh = drive_kw(seed), np.exp(random.uniform(-2, 2))
         size = (random.uniform(8, 45), battery_kwh, battery_kwh * random.uniform(2, 20))
-        case = estimator(demand_kw, lag_s=random.choice([0, 2]), power_share=0.95)
+        case = estimator(demand_kw, lag_s=random.choice([0.0, 2.0]), power_share=0.95)
         if case.duty(np.array([size])).shortfall[0]:
             continue
         accepted += 1
@@ -103,3 +103,11 @@ def test_cycles_together_add_up():
     assert both.hydrogen_kg == each[0].hydrogen_kg + each[1].hydrogen_kg
     assert both.battery_damage == each[0].battery_damage + each[1].battery_damage
     assert both.c_rate == max(each[0].c_rate, each[1].c_rate)
+
+
+def test_designs_judged_together_get_what_each_gets_alone():
+    case = estimator(drive_kw(0), drive_kw(1, steps=90))
+    sizes = np.random.default_rng(0).uniform((8, 0.3, 10), (40, 6, 60), (9, 3))
+    alone = np.hstack([case.duty(size[None]) for size in sizes])
+    assert 0 < np.count_nonzero(alone[-1]) < 9
+    assert np.array_equal(case.duty(sizes), alone)
