@@ -119,8 +119,12 @@ class Comparison:
 
     @property
     def warnings(self) -> list[str]:
-        own = [f"{label}: {text}" for label, s in self.summaries.items() for text in s.get("warnings", [])]
-        return [*_mismatches(self.results), *own]
+        """One that several results share stands once."""
+        labels: dict[str, list[str]] = {}
+        for label, summary in self.summaries.items():
+            for text in summary.get("warnings", []):
+                labels.setdefault(text, []).append(label)
+        return [*_mismatches(self.results), *(f"{', '.join(of)}: {text}" for text, of in labels.items())]
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
