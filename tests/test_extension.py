@@ -10,6 +10,7 @@ from pathlib import Path
 import microgrids
 import pytest
 import tomli_w
+from quick_cc import quick_cc
 from small_hybrid import small_hybrid
 
 import h2loop
@@ -120,12 +121,17 @@ def project(tmp_path_factory):
     return project
 
 
+@pytest.fixture(scope="module")
+def compiler(project):
+    return quick_cc(project)
+
+
 @pytest.fixture
-def call(project, tmp_path):
+def call(project, tmp_path, compiler):
     def call(*arguments, module="h2loop"):
         path = os.pathsep.join(str(project / folder) for folder in ("controllers", "orchestrator"))
         command = [sys.executable, "-X", "utf8", "-m", module, *map(str, arguments)]
-        options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": path}, "timeout": 300}
+        options = {"cwd": tmp_path, "env": os.environ | compiler | {"PYTHONPATH": path}, "timeout": 300}
         return subprocess.run(command, stdout=subprocess.PIPE, check=True, encoding="utf-8", **options).stdout
 
     return call

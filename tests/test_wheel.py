@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from quick_cc import quick_cc
+
 from h2loop.basics.paths import cache_folder
 
 ROOT = Path(__file__).parents[1]
@@ -38,11 +40,10 @@ def test_the_wheel_works_from_any_folder_and_writes_nothing_into_itself(tmp_path
     program = environment / ("Scripts" if os.name == "nt" else "bin") / "h2loop"
     # Python's own bytecode goes elsewhere, so that any new file in the environment is h2loop's doing.
     variables = {"H2LOOP_CACHE": str(folder / "cache é"), "PYTHONPYCACHEPREFIX": str(tmp_path / "bytecode")}
-
+    variables |= quick_cc(tmp_path)
     variables["NUMBA_CACHE_DIR"] = ""  # which importing h2ems has set in this process
-    shutil.copytree(
-        cache_folder("routines"), folder / "cache é" / "routines"
-    )  # test_native compiles some anew
+    # test_native compiles some of these anew.
+    shutil.copytree(cache_folder("routines"), folder / "cache é" / "routines")
 
     def h2loop(*arguments, exit_code=0, **more):
         options = {"cwd": folder, "env": os.environ | variables | more, "timeout": 400}

@@ -43,7 +43,7 @@ def cheapest_transition(transitions: Transitions, interval: int, value: Floats, 
         for level in range(1, len(value)):
             _lower(least, 0, value, level, 0.0)
         for level in range(1, len(value)):
-            least[level] = least[0]
+            _lower(least, level, least, 0, 0.0)
         return
     for level in range(running - 1):  # a start, once begun, goes on
         _lower(least, level, value, level + 1, transitions.per_toggle * (level == 0))
@@ -66,20 +66,28 @@ def _load_changes(transitions: Transitions, sign: int, reach: float, value: Floa
     power, wear = transitions.power, transitions.wear
     first = transitions.running if sign > 0 else len(value) - 1
     minima, newer = np.empty_like(value), 0  # level 0 is in no window, so its row is free
-    minima[newer] = math.inf
+    _clear(minima, newer)
     farthest = split = first
     for old in range(first, first + sign * (len(value) - transitions.running), sign):
         while sign * (power[old] - power[farthest]) > reach:
             farthest += sign
         _lower(minima, newer, value, old, -sign * wear[old])
         if sign * (farthest - split) > 0:
-            minima[newer], split = math.inf, old + sign
+            split = old + sign
+            _clear(minima, newer)
             for new in range(old, farthest - sign, -sign):
-                minima[new] = minima[newer if new == old else new + sign]
+                _clear(minima, new)
+                _lower(minima, new, minima, newer if new == old else new + sign, 0.0)
                 _lower(minima, new, value, new, -sign * wear[new])
         if farthest != split:
             _lower(least, old, minima, farthest, sign * wear[old])
         _lower(least, old, minima, newer, sign * wear[old])
+
+
+@kernel
+def _clear(least: Floats, level: int) -> None:
+    """Rows are cleared and lowered, never assigned: numba takes seconds to compile an array assignment."""
+    least[level] = math.inf
 
 
 @kernel

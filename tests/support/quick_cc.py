@@ -1,0 +1,16 @@
+"""A C compiler that does not optimise, for tests that must build the plant anew but hardly run it."""
+
+import os
+import shlex
+
+from h2loop.compilers.c_compiler import require_c_compiler
+
+
+def quick_cc(folder):
+    """Variables for the environment."""
+    if os.name != "posix":
+        return {}
+    script = folder / "quick-cc"
+    script.write_text(f'#!/bin/sh\nexec {shlex.join(require_c_compiler())} "$@" -O0\n')
+    script.chmod(0o755)
+    return {"CC": str(script)}
