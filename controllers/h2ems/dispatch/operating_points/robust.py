@@ -41,22 +41,14 @@ class Trial:
     ran_out: float  # some demand is not met even by emptying the store
 
 
-def solve_robust(problem: Problem, uncertainty: Uncertainty, budget: int | None = None) -> Schedule:
-    """Set points that serve every demand with errors in up to `budget` steps, or in all (Soyster).
-
-    The schedule shows them under the nominal demand. Its bound holds for every plan that is as robust.
-    """
-    budget = uncertainty.steps if budget is None else budget
-    schedule = plans_by_budget(problem, uncertainty, [budget])[budget]
-    if isinstance(schedule, InfeasibleError):
-        raise schedule
-    return schedule
-
-
 def plans_by_budget(
     problem: Problem, uncertainty: Uncertainty, budgets: Iterable[int]
 ) -> dict[int, Schedule | InfeasibleError]:
-    """A plan for each budget, or why none was found. None costs more than that of a larger budget."""
+    """For each budget, set points that serve every demand with errors in that many steps, or why none do.
+
+    A schedule shows them under the nominal demand, and its bound holds for every plan that is as robust.
+    None costs more than that of a larger budget.
+    """
     points, pessimistic = OperatingPoints.of(problem), _pessimistic(problem, uncertainty)
     largest_first = np.argsort(-uncertainty.demand_kw, kind="stable")
     plans: dict[int, Schedule | InfeasibleError] = {}

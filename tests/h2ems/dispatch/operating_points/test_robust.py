@@ -1,4 +1,5 @@
 import itertools
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -6,8 +7,12 @@ import pytest
 from point_cases import car, survives, town_kw
 
 from h2ems.dispatch import solve
-from h2ems.dispatch.operating_points.robust import Trial, Uncertainty, plans_by_budget, simulate, solve_robust
+from h2ems.dispatch.operating_points.robust import Trial, Uncertainty, plans_by_budget, simulate
 from h2ems.errors import InfeasibleError
+
+
+def against_all(problem, uncertainty):
+    return plans_by_budget(problem, uncertainty, [uncertainty.steps])[uncertainty.steps]
 
 
 def test_the_worst_case_is_more_demand_in_braking_too():
@@ -15,14 +20,14 @@ def test_the_worst_case_is_more_demand_in_braking_too():
     error_kw = 0.1 * np.abs(problem.demand_kw)
     worst = solve(replace(problem, demand_kw=problem.demand_kw + error_kw))
     assert problem.demand_kw.min() < -5
-    assert solve_robust(problem, Uncertainty(error_kw)).cost.total == pytest.approx(worst.cost.total)
+    assert against_all(problem, Uncertainty(error_kw)).cost.total == pytest.approx(worst.cost.total)
 
 
 @pytest.mark.parametrize("final", [(0.6, 0.6), (0.25, 1.0)])
 def test_a_worst_case_plan_serves_every_draw_and_the_nominal_plan_does_not(final):
     problem = car(town_kw(150), final=final)
     uncertainty = Uncertainty(0.05 * np.abs(problem.demand_kw), efficiency=0.05, loss=0.2)
-    plan, nominal = solve_robust(problem, uncertainty), solve(problem)
+    plan, nominal = against_all(problem, uncertainty), solve(problem)
     assert simulate(problem, plan, uncertainty, 100, seed=1) == Trial(served=1.0, ran_out=0.0)
     assert survives(problem, plan.power_kw[1:, 0], problem.demand_kw + uncertainty.demand_kw, 1.2)
     trial = simulate(problem, nominal, uncertainty, 100, seed=1)
@@ -51,6 +56,7 @@ def test_a_budget_plan_survives_every_choice_of_that_many_steps(seed):
 def test_a_small_budget_can_be_met_where_the_worst_case_cannot():
     problem = car(np.full(30, 65.0))
     uncertainty = Uncertainty(np.full(30, 13.0))
-    with pytest.raises(InfeasibleError, match=r"In the worst case.*Energy runs short"):
-        solve_robust(problem, uncertainty)
-    assert solve_robust(problem, uncertainty, budget=3).cost.total > solve(problem).cost.total
+    refusal = against_all(problem, uncertainty)
+    assert isinstance(refusal, InfeasibleError)
+    assert re.search(r"In the worst case.*Energy runs short", str(refusal))
+    assert plans_by_budget(problem, uncertainty, [3])[3].cost.total > solve(problem).cost.total
