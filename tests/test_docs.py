@@ -12,7 +12,7 @@ from h2loop.cli import main
 from h2loop.systems.reference import reference
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 WORKED = (
     "tutorial",
     "load-log",
