@@ -61,7 +61,7 @@ class _StandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if (message := record.getMessage()) not in self._said:
             self._said.add(message)
-            print("Warning: " * (record.levelno >= logging.WARNING) + message, file=sys.stderr)
+            print("Warning: " * (record.levelno >= logging.WARNING) + message, file=sys.stderr, flush=True)
 
 
 @click.group(
