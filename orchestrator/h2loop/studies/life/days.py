@@ -154,8 +154,8 @@ def _measured(scenario: HybridScenario, result: Result, ages: Floats, where: str
     fault = ""
     if unserved > scenario.life.unserved_limit:
         fault = f"{where}{100 * unserved:.2g} % of the demand goes unserved"
-    elif summary["soc_final"] < scenario.battery.final_window[0] - DRAINED:
-        fault = f"{where}the battery is not kept charged"
+    elif (soc := summary["soc_final"]) < (low := scenario.battery.final_window[0]) - DRAINED:
+        fault = f"{where}the battery is not kept charged, and ends at SOC {soc:.2f} where {low:g} is asked"
     return Day(
         ages=ages.tolist(),
         life_per_h=[rate for rate, _ in rates],
