@@ -24,6 +24,7 @@ WORKED = (
     "profiles",
 )
 SET_UP = ("make", "pip", "source")  # these are the business of the Makefile and of the wheel's test
+AT_FIRST_USE = ("Compiling", "OpenModelica was not found")
 
 
 def blocks(page):
@@ -36,10 +37,25 @@ def commands(text):
     )
 
 
+def words(line):
+    """Without numbers, which differ between processors, or what depends on the cache."""
+    return [word for word in re.findall(r"\b[A-Za-z_]{2,}", line) if word not in ("built", "cached")]
+
+
+def is_printed(line, output):
+    """A page may leave out columns, so the words need only come in order."""
+    lines = (iter(words(printed)) for printed in output.splitlines())
+    return any(all(word in rest for word in words(line)) for rest in lines)
+
+
 @pytest.mark.parametrize("name", ["README.md", *(f"docs/{page}.md" for page in WORKED)])
 def test_a_page_runs(cli, name):
-    done = 0
+    done, output = 0, ""
     for language, remark, text in blocks(ROOT / name):
+        if language == "text" and output:
+            shown = [line for line in text.splitlines() if not line.startswith(AT_FIRST_USE)]
+            assert [line for line in shown if not is_printed(line, output)] == [], output
+        output = ""
         if remark.startswith("file="):
             Path(remark.removeprefix("file=")).write_text(text, encoding="utf-8")
         elif language == "python":
@@ -50,7 +66,7 @@ def test_a_page_runs(cli, name):
             if program not in SET_UP:
                 outcome = cli(*arguments)
                 assert (program, outcome.exit_code) == ("h2loop", 0), outcome.output
-                done += 1
+                done, output = done + 1, output + outcome.output
     assert done
 
 
@@ -73,8 +89,8 @@ def test_links_lead_somewhere_and_commands_have_those_options(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]
-    shell = [words for language, _, text in blocks(page) if language == "sh" for words in commands(text)]
-    for _, name, *arguments in (words for words in shell if words[0] == "h2loop"):
+    shell = [line for language, _, text in blocks(page) if language == "sh" for line in commands(text)]
+    for _, name, *arguments in (line for line in shell if line[0] == "h2loop"):
         command = main.get_command(main.make_context("h2loop", [name]), name)
         known = {flag for parameter in command.params for flag in parameter.opts + parameter.secondary_opts}
         assert {word.partition("=")[0] for word in arguments if word.startswith("--")} <= known
