@@ -17,7 +17,8 @@ _LEADS: dict[Group, str] = {
     "map": "Each FMU alone on a bench, at points that the fit did not see. Lines are the reduced model and "
     "dots the FMU. Shaded ranges are shown, but not judged.",
     "run": "The reduced model is fed the powers that the plant delivered, and set against the plant.",
-    "cost": "What the reduced model charges for the set points, against what the plant's ledger charges.",
+    "cost": "What the reduced model charges for the set points, against what the plant's ledger charges. "
+    "Costs that rest on no approximation are left out, so the total can differ from the run's.",
     "coupling": "The same set points, played again at a finer plant step.",
 }
 
