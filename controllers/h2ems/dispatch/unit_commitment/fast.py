@@ -16,7 +16,7 @@ from h2ems.dispatch.unit_commitment.lagrangian import Lagrangian
 from h2ems.dispatch.unit_commitment.search import Search
 from h2ems.errors import SolverError
 
-# Effort is counted in work, never in time, so that the answer is the same on every machine.
+# Effort is counted in work, never in time, so that the answer does not depend on a machine's speed.
 MAX_COMMITMENTS = 128
 SPACING = 0.04  # between neighbouring total powers
 SEARCH_STATES = 150_000  # blocks × states in a backward pass of the first search
