@@ -67,7 +67,7 @@ def by_c(fmu, count):
 def by_ecos(fmu, count):
     from ecospy import EcosLib, EcosSimulation, EcosSimulationStructure
 
-    EcosLib.set_log_level("error")
+    EcosLib.set_log_level("err")
     with EcosSimulationStructure() as structure:
         for i in range(count):
             structure.add_model(f"n{i}", str(fmu))
