@@ -16,9 +16,7 @@ from h2ems.errors import DispatchError
 from h2ems.mission import Mission, Supply
 from h2ems.model import HybridModel
 
-ROUNDING = (
-    1e-6  # of the largest stack's rating: a smaller shortfall or surplus is the solver's, not the plan's
-)
+ROUNDING = 1e-6  # of the largest stack's rating: a smaller shortfall or surplus is only the solver's
 
 
 def has_operating_points(model: HybridModel) -> bool:

@@ -3,7 +3,6 @@
 Sizes are rows of fuel-cell kW, battery kWh and battery kW.
 """
 
-import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from h2ems.arrays import Floats
+from h2ems.cores import cores
 from h2ems.jit import kernel
 from h2ems.sizing.life import (
     BY_WOEHLER,
@@ -83,9 +83,7 @@ class Estimator:
 
     def duty(self, sizes: Floats) -> Duty:
         """Designs are independent and the kernels free the GIL, so each core takes a share."""
-        shares = np.array_split(
-            np.ascontiguousarray(sizes, dtype=float), min(os.cpu_count() or 1, len(sizes)) or 1
-        )
+        shares = np.array_split(np.ascontiguousarray(sizes, dtype=float), min(cores(), len(sizes)) or 1)
         with ThreadPoolExecutor(len(shares)) as pool:
             return Duty(*np.hstack(list(pool.map(self._duty, shares))))
 

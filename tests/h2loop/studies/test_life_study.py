@@ -83,7 +83,7 @@ def test_a_failed_season_stops_the_others():
 
 def test_a_car_through_two_seasons_and_a_replacement(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(days, "run", lambda aged, **_: h2loop.run(aged, controller=Rules()))  # no child
-    monkeypatch.setattr(days.os, "cpu_count", lambda: 1)
+    monkeypatch.setattr(days, "cores", lambda: 1)
     settings = {
         "time.duration_s": 300,
         "stacks.0.initial_wear_uv": 95_000,

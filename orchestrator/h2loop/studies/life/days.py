@@ -1,6 +1,5 @@
 """Runs the duty on the FMUs with its parts at given ages, in every season."""
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from h2ems.arrays import Floats
+from h2ems.cores import cores
 from h2ems.model import StackWear
 from h2loop.basics.errors import RunError
 from h2loop.compilers import Compiler
@@ -115,7 +115,7 @@ def _side_by_side(tasks: Sequence[Callable[[Progress], Day]], progress: Progress
             raise CancelledError
         done[number] = share
 
-    pool = ThreadPoolExecutor(os.cpu_count())
+    pool = ThreadPoolExecutor(cores())
     try:
         futures = [pool.submit(task, partial(advance, number)) for number, task in enumerate(tasks)]
         while (state := wait(futures, POLL_S)).not_done:

@@ -1,6 +1,5 @@
 """One run of a sweep, and how this machine's cores get through a list of them."""
 
-import os
 import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -41,11 +40,6 @@ def perform(job: Job, progress: Progress | None = None) -> str:
         kept = getattr(error, "result", None)
         return str(kept.error if kept else error)
     return ""
-
-
-def cores() -> int:
-    """Those that this process may use, which on a cluster's node are fewer than it has."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def perform_here(jobs: Sequence[Job], at_once: int) -> Generator[tuple[Job, str], None, None]:

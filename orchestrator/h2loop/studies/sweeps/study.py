@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from h2ems.cores import cores
 from h2loop.basics.errors import InputError
 from h2loop.basics.formatting import plain
 from h2loop.compilers import Compiler
@@ -20,7 +21,7 @@ from h2loop.running.store import status_of
 from h2loop.studies import study_files
 from h2loop.studies.sweeps import table
 from h2loop.studies.sweeps.design import Axis, combinations
-from h2loop.studies.sweeps.jobs import Job, cores, perform_here
+from h2loop.studies.sweeps.jobs import Job, perform_here
 from h2loop.studies.sweeps.table import Sweep
 from h2loop.supervisor.parent import Progress
 
